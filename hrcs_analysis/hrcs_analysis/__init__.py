@@ -1,0 +1,1 @@
+"""Bags, the safety audit, metrics, the report and replay."""

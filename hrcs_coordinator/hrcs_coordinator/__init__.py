@@ -1,0 +1,1 @@
+"""The relay: roster, versioned crossing order and latest plans. It decides nothing."""

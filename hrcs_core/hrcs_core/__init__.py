@@ -1,0 +1,1 @@
+"""Routes, vehicles, settings and records: what every HRCS package shares. No ROS needed."""

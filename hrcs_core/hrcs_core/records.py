@@ -1,0 +1,285 @@
+"""What nodes exchange. Each record but `Inputs.roster` mirrors a message, field for field.
+
+Times are seconds on the sender's clock. Positions are the front bumper's distance along the route
+from the control zone's entry. The `.msg` files in `hrcs_msgs` describe each field.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+MAX_PLAN_KNOTS = 256
+MAX_CARS = 256
+MAX_NAME_LENGTH = 64
+
+
+def _no_floats() -> Floats:
+    return np.empty(0)
+
+
+class Phase(IntEnum):
+    """What other cars may assume of a car."""
+
+    WAITING = 0  # before the zone, under its driver
+    APPROACHING = 1  # in the zone, and able to stop before its hold line
+    COMMITTED = 2  # keeps its plan to the end of the route, radio or not
+    STOPPING = 3  # off its plan: braking fully, standing, or taken over by its driver
+    LEFT = 4
+
+
+class State(IntEnum):
+    """What the controller is doing."""
+
+    DISABLED = 0
+    STANDBY = 1  # enabled, outside the zone; the driver drives
+    APPROACHING = 2
+    COMMITTED = 3
+    FAULT = 4  # brakes until it is enabled again
+    EMERGENCY = 5  # brakes until it is reset
+
+
+class Request(IntEnum):
+    """What an operator, or the node, asks of the controller."""
+
+    NONE = 0
+    ENABLE = 1
+    DISABLE = 2
+    EMERGENCY_STOP = 3
+    RESET = 4  # leaves EMERGENCY for DISABLED
+    SHUT_DOWN = 5  # the node is about to exit
+
+
+@dataclass(frozen=True)
+class Body:
+    """A vehicle's size and limits."""
+
+    length_m: float
+    width_m: float
+    max_accel_mps2: float
+    max_brake_mps2: float  # the hardest it can ever slow, drag and disturbance included
+
+
+@dataclass(frozen=True)
+class Margins:
+    """How far the truth may be from what a car announces."""
+
+    position_m: float = 0.0
+    speed_mps: float = 0.0
+    clock_s: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A nominal state sequence: cubic in time between knots, at constant speed after the last."""
+
+    time_s: Floats = field(default_factory=_no_floats)
+    position_m: Floats = field(default_factory=_no_floats)
+    speed_mps: Floats = field(default_factory=_no_floats)
+
+
+@dataclass(frozen=True)
+class Registration:
+    """Who a car is, for one crossing."""
+
+    vehicle_id: str
+    boot: int  # uint64; differs each time the vehicle node starts
+    crossing: int  # uint64; unique to this crossing
+    site: str  # fingerprint of the junction and its rules
+    route: str
+    body: Body
+    margins: Margins
+
+
+@dataclass(frozen=True)
+class Place:
+    """The place in the crossing order that a car holds or proposes."""
+
+    ticket: int = 0  # uint64; new each time the car joins the order, 0 while it is out of it
+    rank: float = 0.0  # lower crosses first; never changes once the ticket is accepted
+    epoch: int = 0  # uint64; with `version`, the order that the proposal was based on
+    version: int = 0  # uint64
+
+
+@dataclass(frozen=True)
+class Announcement:
+    """A car's whole state, sent to the coordinator."""
+
+    registration: Registration
+    sequence: int  # uint64; rises within one boot
+    stamp_s: float
+    phase: Phase
+    firm_until_s: float  # commands up to this time are already out
+    position_m: float  # at `firm_until_s`
+    speed_mps: float  # at `firm_until_s`
+    plan: Plan  # from a headway ago; empty unless APPROACHING or COMMITTED
+    place: Place
+    yields_to: tuple[int, ...]  # uint64[]; tickets that this car will not cross ahead of
+    ideal_entry_s: float  # when it would reach the junction with no cross traffic
+    latest_entry_s: float  # newcomers must not put it back beyond this
+
+
+@dataclass(frozen=True)
+class RosterEntry:
+    """The latest that the coordinator heard of one car."""
+
+    announcement: Announcement
+    placed: bool  # its ticket is in the order
+    lapsed: bool  # silent for so long that it can no longer enter the junction
+
+
+@dataclass(frozen=True)
+class CrossingOrder:
+    """Who crosses first."""
+
+    version: int = 0  # uint64; rises with each accepted proposal
+    tickets: tuple[int, ...] = ()  # uint64[]
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why the coordinator gives a car no place."""
+
+    vehicle_id: str
+    boot: int  # uint64
+    reason: str
+
+
+@dataclass(frozen=True)
+class Roster:
+    """The coordinator's whole state, sent to every car."""
+
+    site: str
+    epoch: int  # uint64; differs each time the coordinator starts
+    sequence: int  # uint64; rises within one epoch
+    revision: int  # uint64; rises when entries come or go, or change phase, ticket or flags
+    stamp_s: float
+    ready: bool  # false until every car that could be crossing has been heard, or is through
+    order: CrossingOrder
+    entries: tuple[RosterEntry, ...]
+    refusals: tuple[Refusal, ...] = ()
+
+
+@dataclass(frozen=True)
+class Command:
+    """The longitudinal command."""
+
+    stamp_s: float
+    active: bool = False  # false: the driver drives, and nobody may act on the other fields
+    accel_mps2: float = 0.0
+    speed_mps: float = 0.0
+    drive_force_n: float = 0.0  # at the wheels; negative regenerates
+    brake_force_n: float = 0.0  # friction brakes; never negative
+
+
+@dataclass(frozen=True)
+class Fix:
+    """The part of one `nav_msgs/Odometry` that the controller reads."""
+
+    stamp_s: float
+    frame: str
+    x_m: float
+    y_m: float
+    heading_rad: float
+    speed_mps: float
+
+
+@dataclass(frozen=True)
+class Mission:
+    """The next crossing's route and vehicle type. An empty name keeps the one in use."""
+
+    route: str = ""
+    vehicle_type: str = ""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Everything that reached a car since its last tick."""
+
+    now_s: float
+    fixes: tuple[Fix, ...] = ()
+    roster: Roster | None = None
+    request: Request = Request.NONE
+    mission: Mission = Mission()
+
+
+@dataclass(frozen=True)
+class Status:
+    """One control tick: what went in, what came out, and why. Enough to replay it."""
+
+    vehicle_id: str
+    boot: int  # uint64
+    tick: int  # uint64; counts from 0 within one boot
+    stamp_s: float
+    fixes: tuple[Fix, ...]
+    roster_epoch: int  # uint64; with the sequence, the roster that was handed in
+    roster_sequence: int  # uint64; 0 when there was none
+    request: Request
+    mission: Mission
+    command: Command
+    state: State
+    reason: str  # why it is in this state, or what holds it up; empty when all is well
+    crossing: int  # uint64; 0 outside a crossing
+    route: str
+    vehicle_type: str
+    position_m: float  # estimated
+    speed_mps: float
+    nominal_position_m: float  # the tube's centre at `stamp_s`
+    nominal_speed_mps: float
+    margins: Margins
+    entry_speed_mps: float  # in STANDBY, the fastest safe entry now; negative: do not enter
+    roster_age_s: float  # negative before the first roster
+    supervisor_active: bool
+    supervisor_interventions: int  # uint32; this and the next two count within one crossing
+    tube_exits: int  # uint32
+    plans: int  # uint32
+    dropped_messages: int  # uint32; malformed, since the boot
+    solve_ms: float = 0.0  # wall time of planning in this tick, 0 if none; the caller measures it
+
+
+@dataclass(frozen=True)
+class TrueState:
+    """One simulated vehicle, as it really is."""
+
+    vehicle: str  # unique to one crossing
+    vehicle_id: str  # the controller that drives it
+    vehicle_type: str
+    route: str
+    arrival_s: float  # when it was listed to arrive
+    clock_offset_s: float  # its clock less the true time
+    position_m: float
+    speed_mps: float
+    accel_mps2: float
+    force_n: float  # at the wheels, drive and brakes together
+    energy_j: float  # drawn from the battery since it entered
+    x_m: float  # the body's centre
+    y_m: float
+    heading_rad: float
+    length_m: float
+    width_m: float
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Every simulated vehicle in the zone at one control tick."""
+
+    stamp_s: float
+    arrived: int  # uint32; vehicles listed up to now, those that wait outside included
+    vehicles: tuple[TrueState, ...]
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    """What a bag needs to stand alone. Each node publishes its own, latched."""
+
+    format_version: int  # uint32
+    software_version: str
+    source: str  # "simulator", "coordinator" or a vehicle id
+    settings_yaml: str  # every setting, as a ROS 2 parameter file
+    seed: int  # uint64
+    vehicles: int  # uint32; how many a simulation lists; 0 on a track

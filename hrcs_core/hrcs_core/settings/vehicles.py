@@ -1,0 +1,114 @@
+"""Settings of vehicle types, and of the one car that a vehicle node drives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from hrcs_core.settings.declare import setting
+
+GRAVITY_MPS2 = 9.81
+
+
+@dataclass(frozen=True)
+class VehicleType:
+    """A kind of vehicle. The defaults are the paper's car."""
+
+    length_m: float = setting(4.0, "Bumper to bumper.", "m", 0.05, 30.0)
+    width_m: float = setting(1.8, "Mirrors included.", "m", 0.02, 4.0)
+    mass_kg: float = setting(1200.0, "With its load.", "kg", 0.1, 1e5)
+    wheel_radius_m: float = setting(0.3, "Rolling radius.", "m", 0.005, 2.0)
+    gear_ratio: float = setting(3.5, "Motor turns per wheel turn.", "", 0.1, 200.0)
+    max_torque_nm: float = setting(257.0, "Motor torque when driving.", "N m", 1e-4, 1e5)
+    max_regen_torque_nm: float = setting(257.0, "Motor torque when regenerating.", "N m", 0.0, 1e5)
+    max_brake_mps2: float = setting(6.5, "Full braking force over mass.", "m/s2", 0.1, 12.0)
+    rolling_coefficient: float = setting(0.01, "Rolling resistance over weight.", "", 0.0, 0.2)
+    drag_kg_per_m: float = setting(0.47, "Air drag over speed squared.", "kg/m", 0.0, 20.0)
+    lag_s: float = setting(0.2, "Time constant of drive and brakes.", "s", 0.0, 2.0)
+    dead_time_s: float = setting(0.0, "From a command to the first response.", "s", 0.0, 1.0)
+    battery_b2: float = setting(6.5e-5, "Battery power is (b2 F^2 + b1 F + b0) v.", "1/N", 0, 100)
+    battery_b1: float = setting(1.021, "See `battery_b2`; `hrcs fit` finds all three.", "", 0.1, 10)
+    battery_b0: float = setting(44.5, "See `battery_b2`.", "N", 0.0, 1e4)
+
+    @property
+    def max_drive_force_n(self) -> float:
+        return self.max_torque_nm * self.gear_ratio / self.wheel_radius_m
+
+    @property
+    def max_brake_force_n(self) -> float:
+        """Motor and friction brakes together."""
+        return self.mass_kg * self.max_brake_mps2
+
+    @property
+    def max_regen_force_n(self) -> float:
+        motor = self.max_regen_torque_nm * self.gear_ratio / self.wheel_radius_m
+        return min(motor, self.max_brake_force_n)
+
+    def resistance_n(self, speed_mps: float) -> float:
+        """Rolling resistance and drag on a level road."""
+        rolling = self.rolling_coefficient * self.mass_kg * GRAVITY_MPS2
+        return rolling + self.drag_kg_per_m * speed_mps * speed_mps
+
+
+def standard_types() -> dict[str, VehicleType]:
+    """The types that every settings file starts from. The van's and bus's figures are assumed."""
+    return {
+        "car": VehicleType(),
+        "van": VehicleType(
+            length_m=5.5,
+            width_m=2.0,
+            mass_kg=2600.0,
+            wheel_radius_m=0.34,
+            gear_ratio=5.0,
+            max_torque_nm=400.0,
+            max_regen_torque_nm=400.0,
+            max_brake_mps2=5.5,
+            drag_kg_per_m=0.95,
+            battery_b2=3.0e-5,
+            battery_b0=95.0,
+        ),
+        "bus": VehicleType(
+            length_m=12.0,
+            width_m=2.5,
+            mass_kg=15000.0,
+            wheel_radius_m=0.48,
+            gear_ratio=6.0,
+            max_torque_nm=2400.0,
+            max_regen_torque_nm=2400.0,
+            max_brake_mps2=4.0,
+            rolling_coefficient=0.008,
+            drag_kg_per_m=3.2,
+            lag_s=0.3,
+            battery_b2=5.2e-6,
+            battery_b0=550.0,
+        ),
+    }
+
+
+@dataclass(frozen=True)
+class VehicleSettings:
+    """The car that a vehicle node drives."""
+
+    id: str = setting("car_1", "Unique on the site; the car's topics are under this name.")
+    type: str = setting("car", "A name under `vehicle_types`.")
+    route: str = setting("", "The route to take. A `mission` message replaces it.")
+    start_enabled: bool = setting(False, "Start in STANDBY, without waiting for `enable`.")
+    shadow: bool = setting(False, "Work out commands, but send none and announce nothing.")
+
+
+@dataclass(frozen=True)
+class OdometrySettings:
+    """The car's `nav_msgs/Odometry`."""
+
+    rate_hz: float = setting(20.0, "The lowest rate at which it comes.", "Hz", 5.0, 200.0)
+    max_delay_s: float = setting(0.0, "From its stamp to its arrival, at most.", "s", 0.0, 1.0)
+    grace_s: float = setting(0.15, "How much later than that is a fault.", "s", 0.0, 2.0)
+    bumper_offset_m: float = setting(
+        2.0, "From the origin of its child frame forward to the front bumper.", "m", -1.0, 30.0
+    )
+    max_off_route_m: float = setting(1.5, "Further from the route is a fault.", "m", 0.01, 20.0)
+    max_heading_error_rad: float = setting(
+        0.8, "Further from the route's direction is a fault.", "rad", 0.01, 1.5
+    )
+    max_jump_m: float = setting(
+        1.0, "Further from the predicted position, beyond the noise, is a fault.", "m", 0.01, 20.0
+    )

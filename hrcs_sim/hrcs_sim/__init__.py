@@ -1,0 +1,1 @@
+"""The simulator, the studies and the `hrcs` command."""

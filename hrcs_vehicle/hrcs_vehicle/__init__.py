@@ -1,0 +1,1 @@
+"""What runs on a car: estimator, tube, planner, scheduler, right of way and supervisor."""
