@@ -1,0 +1,90 @@
+"""Settings that only the simulator reads: traffic, radio and injected faults."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from hrcs_core.settings.declare import setting
+
+_HOUR_S = 3600.0
+
+
+@dataclass(frozen=True)
+class TrafficSettings:
+    """Generated arrivals, and how every car enters."""
+
+    rate_per_hour: float = setting(800.0, "Poisson arrivals in each entry lane.", "veh/h", 1.0, 1e4)
+    vehicles: int = setting(20, "Cars to generate when `duration_s` is 0.", "", 1, 1_000_000)
+    duration_s: float = setting(
+        0.0, "Generate arrivals for this long; 0 counts `vehicles` instead.", "s", 0.0, 1e6
+    )
+    left_share: float = setting(0.0, "Share of generated cars that turn left.", "", 0.0, 1.0)
+    right_share: float = setting(0.0, "Share of generated cars that turn right.", "", 0.0, 1.0)
+    van_share: float = setting(0.0, "Share of generated cars of type `van`.", "", 0.0, 1.0)
+    bus_share: float = setting(
+        0.0, "Share of type `bus`. The rest are of `vehicle.type`.", "", 0.0, 1.0
+    )
+    entry_speed: str = setting(
+        "fastest",
+        "What a car with no listed speed wants: the limit, or a uniform draw up to it.",
+        choices=("fastest", "uniform"),
+    )
+    stall_s: float = setting(
+        120.0, "A run in which no car moves for this long ends as unfinished.", "s", 1.0, 1e5
+    )
+
+
+@dataclass(frozen=True)
+class RadioSettings:
+    """The simulated radio. Each value applies to every link, each way, independently."""
+
+    loss: float = setting(0.0, "Chance that a message is lost.", "", 0.0, 1.0)
+    delay_s: float = setting(0.0, "Delay of every message.", "s", 0.0, 60.0)
+    jitter_s: float = setting(0.0, "Further delay, uniform from 0 to this.", "s", 0.0, 60.0)
+    reorder: float = setting(0.0, "Chance that later messages overtake one.", "", 0.0, 1.0)
+    repeat: float = setting(0.0, "Chance that a message comes a second time.", "", 0.0, 1.0)
+    straggle_s: float = setting(
+        0.5, "An overtaken message or a repeat is late by up to this.", "s", 0.0, 60.0
+    )
+    outages_per_hour: float = setting(0.0, "Outages, in which all is lost.", "1/h", 0.0, _HOUR_S)
+    outage_s: float = setting(3.0, "Length of an outage.", "s", 0.0, _HOUR_S)
+
+
+FAULT_KINDS = (
+    "stale_odometry",
+    "nan_odometry",
+    "odometry_jump",
+    "clock_jump",
+    "radio_silence",
+    "emergency_stop",
+    "node_restart",
+)
+
+
+@dataclass(frozen=True)
+class FaultSettings:
+    """Faults injected into single simulated cars, and restarts of the coordinator."""
+
+    kind: str = setting(
+        "none", "The fault; `any` draws one per car.", choices=("none", "any", *FAULT_KINDS)
+    )
+    car: int = setting(
+        1, "The arrival that has it, counted from 1; 0 leaves it to `share`.", "", 0, 1_000_000
+    )
+    share: float = setting(0.0, "Chance that each other car has it too.", "", 0.0, 1.0)
+    earliest: float = setting(
+        0.1, "It starts no sooner than this share of the way to the junction.", "", 0.0, 2.0
+    )
+    latest: float = setting(
+        0.4, "And no later than this. Far in, it hits committed cars.", "", 0.0, 2.0
+    )
+    duration_s: float = setting(3.0, "How long its cause lasts.", "s", 0.0, _HOUR_S)
+    jump_m: float = setting(5.0, "Size of an odometry jump, forward.", "m", -1000.0, 1000.0)
+    clock_jump_s: float = setting(2.0, "Size of a clock jump.", "s", -60.0, _HOUR_S)
+    operator_delay_s: float = setting(
+        2.0, "From the end of the cause until a stopped car is enabled again.", "s", 0.0, 1e5
+    )
+    coordinator_restart_s: float = setting(
+        0.0, "When the coordinator is killed; 0 is never.", "s", 0.0, 1e6
+    )
+    coordinator_down_s: float = setting(2.0, "How long until it starts again.", "s", 0.0, _HOUR_S)
