@@ -1,0 +1,164 @@
+"""Solvers for the planner's banded quadratic programs."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Protocol
+
+import numpy as np
+import osqp
+from scipy import sparse
+
+from hrcs_core.errors import InputError
+from hrcs_vehicle.planning.request import Array
+
+SPEED, FORCE, TIME = range(3)
+_ADMM_ITERATIONS = 25
+
+
+class BandedQP:
+    """Minimise z'Pz / 2 + q'z with lower <= Az <= upper, where A has three rows for each node.
+
+    `hessian[d, k]` is P[k - d, k]. `rows[d, kind, k]` multiplies z[k - d] in node k's row of that
+    kind. The sparsity never changes, so one of these serves every plan with up to `size` nodes.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.hessian = np.zeros((3, size))
+        self.gradient = np.zeros(size)
+        self.rows = np.zeros((3, 3, size))
+        self.lower = np.zeros((3, size))
+        self.upper = np.zeros((3, size))
+        self.dual = np.zeros((3, size))
+        """Where the solver starts. Positive at an upper bound, negative at a lower one."""
+
+        back, node = np.indices(self.hessian.shape).reshape(2, -1)
+        self._p = _pattern(node - back, node, node >= back, (size, size))
+        back, kind, node = np.indices(self.rows.shape).reshape(3, -1)
+        used = (node >= back) & ((back < 2) | (kind == FORCE))
+        self._a = _pattern(kind * size + node, node - back, used, (3 * size, size))
+        self.clear()
+
+    def clear(self) -> None:
+        """Make every node padding: its variable rests at zero and its rows hold."""
+        for array in (self.hessian, self.gradient, self.rows, self.dual):
+            array.fill(0.0)
+        self.hessian[0] = 1.0
+        self.lower.fill(-1.0)
+        self.upper.fill(1.0)
+
+    def values(self) -> tuple[Array, Array]:
+        """The entries of P's upper triangle and of A, in compressed-column order."""
+        return self.hessian.take(self._p.data), self.rows.take(self._a.data)
+
+    def matrices(self) -> tuple[sparse.csc_matrix, sparse.csc_matrix]:
+        """P's upper triangle and A, with their zeros stored."""
+        p, a = self._p.copy(), self._a.copy()
+        p.data, a.data = self.values()
+        return p, a
+
+
+def _pattern(
+    row: np.ndarray, column: np.ndarray, used: np.ndarray, shape: tuple[int, int]
+) -> sparse.csc_matrix:
+    """A matrix whose entries say where in the bands each value is found."""
+    matrix = sparse.csc_matrix((np.flatnonzero(used) + 1, (row[used], column[used])), shape=shape)
+    matrix.sort_indices()
+    matrix.data -= 1
+    return matrix
+
+
+class Backend(Protocol):
+    def solve(self, qp: BandedQP) -> tuple[Array, Array] | None:
+        """An estimate of z and of the duals, or None if the solver broke down."""
+
+
+class KeptOsqp:
+    """One OSQP workspace for each size, updated in place.
+
+    Nothing carries over from one solve to the next but memory and the elimination order: rho is
+    fixed, there is no scaling, and the starting point is always given. The caller weights the rows
+    and judges convergence, so each solve is a fixed number of iterations.
+    """
+
+    def __init__(self) -> None:
+        self._workspaces: dict[int, osqp.OSQP] = {}
+
+    def solve(self, qp: BandedQP) -> tuple[Array, Array] | None:
+        workspace = self._workspaces.get(qp.size)
+        lower, upper = qp.lower.ravel(), qp.upper.ravel()
+        try:
+            if workspace is None:
+                workspace = self._workspaces[qp.size] = _set_up(BandedQP(qp.size))
+            p, a = qp.values()
+            workspace.update(q=qp.gradient, l=lower, u=upper, Px=p, Ax=a)
+            workspace.warm_start(x=np.zeros(qp.size), y=qp.dual.ravel())
+            result = workspace.solve(raise_error=False)
+        except osqp.OSQPException:
+            result = None
+        # OSQP marks "no solution" with a huge number, which is not NaN.
+        if result is None or not np.abs(result.x).max() < 1e9:
+            self._workspaces.pop(qp.size, None)
+            return None
+        return result.x, result.y.reshape(3, -1)
+
+
+def _set_up(qp: BandedQP) -> osqp.OSQP:
+    p, a = qp.matrices()
+    workspace = osqp.OSQP(algebra="builtin")
+    workspace.setup(
+        p,
+        qp.gradient,
+        a,
+        qp.lower.ravel(),
+        qp.upper.ravel(),
+        verbose=False,
+        scaling=0,
+        rho=1.0,
+        rho_is_vec=False,
+        adaptive_rho=False,
+        check_termination=0,
+        max_iter=_ADMM_ITERATIONS,
+        eps_prim_inf=1e-15,
+        eps_dual_inf=1e-15,
+    )
+    return workspace
+
+
+class QpSolvers:
+    """Any back end of qpsolvers, set up afresh for each solve."""
+
+    def __init__(self, name: str) -> None:
+        import qpsolvers
+
+        if name not in qpsolvers.available_solvers:
+            installed = ", ".join(sorted(qpsolvers.available_solvers))
+            raise InputError(f"planner.solver: '{name}' is not installed; these are: {installed}")
+        self._name = name
+
+    def solve(self, qp: BandedQP) -> tuple[Array, Array] | None:
+        import qpsolvers
+
+        triangle, a = qp.matrices()
+        p = (triangle + sparse.triu(triangle, 1).T).tocsc()
+        g = sparse.vstack([a, -a], format="csc")
+        h = np.concatenate([qp.upper.ravel(), -qp.lower.ravel()])
+        if self._name not in qpsolvers.sparse_solvers:
+            p, g = p.toarray(), g.toarray()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a failure is also reported in `found`
+            try:
+                solution = qpsolvers.solve_problem(
+                    qpsolvers.Problem(p, qp.gradient, g, h), solver=self._name
+                )
+            except qpsolvers.QPError:
+                return None
+        if not solution.found or solution.x is None or solution.z is None:
+            return None
+        at_upper, at_lower = solution.z.reshape(2, 3, -1)
+        return solution.x, at_upper - at_lower
+
+
+def backend_named(name: str) -> Backend:
+    return KeptOsqp() if name == "osqp" else QpSolvers(name)

@@ -1,0 +1,59 @@
+"""What the planner is asked, and what it answers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a plan may ask of the car, already tightened by the tube."""
+
+    max_force_n: float
+    """At the wheels."""
+    max_decel_mps2: float
+    """Net of resistance and slope."""
+    min_speed_mps: float
+    """Lowered by the planner, to a hundredth at most, when the car cannot be late enough."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PlanRequest:
+    """A stretch of route with n steps. Times count from the start; -inf leaves a node free."""
+
+    position_m: Array
+    """n + 1 rising nodes. The car is at the first."""
+    start_speed_mps: float
+    max_speed_mps: Array
+    """At each node. A car too fast to obey brakes at its limit until it does."""
+    not_before_s: Array
+    """At each node; hard. The first counts only for a standing car."""
+    time_weight_w: Array
+    """What a second costs on each of the n steps. Waiting at the start costs as the first."""
+    limits: Limits
+    soft_not_before_s: Array | None = None
+    """At each node; arriving earlier costs `soft_weight` times the shortfall squared."""
+    soft_weight: float = 0.0
+    exit_speed_mps: float | None = None
+    """Soft. With None, the final kinetic energy is credited at what it costs to keep."""
+    grade: float = 0.0
+    """Rise over run."""
+
+
+@dataclass(frozen=True, eq=False)
+class SpeedPlan:
+    """Speeds at the nodes, with constant acceleration between them."""
+
+    time_s: Array
+    """The first is above 0 when a standing car waits."""
+    position_m: Array
+    speed_mps: Array
+    cost_j: float
+    iterations: int
+    converged: bool
+    """If not, the plan keeps every rule all the same, but a cheaper one may exist."""
