@@ -18,6 +18,10 @@ MAX_PLAN_KNOTS = 256
 MAX_CARS = 256
 MAX_NAME_LENGTH = 64
 
+# What a simulation's clock reads at time 0 of its arrivals. Cars wake before they arrive and their
+# clocks err both ways, yet ROS has no negative stamps and takes 0 for "not set".
+SIMULATION_EPOCH_S = 100.0
+
 
 def _no_floats() -> Floats:
     return np.empty(0)
