@@ -1,0 +1,213 @@
+"""Records to the bytes that ROS 2 sends and stores (little-endian CDR), and back.
+
+A general serializer wants a tree of message objects for each record, and building those would be
+most of a simulation's time. Here each run of numbers, across nested records, is one `struct` call.
+The tests hold the bytes to those of `rosbags` and of rclpy.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable, Iterator
+from functools import cache, lru_cache
+from itertools import groupby
+from operator import attrgetter
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from hrcs_core.layout import Field, Kind, fields_of
+from hrcs_core.messages import ODOMETRY_CHILD_FRAME, quaternion_of, split_stamp
+from hrcs_core.records import Fix
+
+Record = TypeVar("Record")
+_Write = Callable[[Any, bytearray], None]
+_Read = Callable[[bytes, int, list[Any]], int]  # appends values; returns the next offset
+
+_HEADER = b"\x00\x01\x00\x00"  # alignment counts from its end
+_CODES = {Kind.BOOL: "?", Kind.ENUM: "B", Kind.UINT32: "I", Kind.UINT64: "Q", Kind.FLOAT: "d"}
+_PADDING = [bytes(count) for count in range(8)]
+_COUNT = struct.Struct("<I")
+_FLOAT = np.dtype("<f8")
+_STAMP = struct.Struct("<iI")
+# x, y, (z, two of the quaternion), its z and w, (covariance), speed, (the rest of the twist)
+_POSE_AND_TWIST = struct.Struct("<2d24x2d288xd328x")
+
+
+def encode(record: Any) -> bytes:
+    """A record's serialized message. A `Fix` on its own becomes a `nav_msgs/Odometry`."""
+    out = bytearray(_HEADER)
+    if type(record) is Fix:
+        _write_odometry(record, out)
+    else:
+        for write in _writers(cast(type, type(record))):
+            write(record, out)
+    return bytes(out)
+
+
+def decode(data: bytes, record_class: type[Record]) -> Record:
+    """The record in a serialized `hrcs_msgs` message; `ValueError` if it is not one."""
+    if data[:2] != _HEADER[:2]:
+        raise ValueError("not little-endian CDR")
+    values: list[Record] = []
+    try:
+        _record_reader(cast(type, record_class))(data, len(_HEADER), values)
+    except (struct.error, IndexError):
+        raise ValueError("shorter than its type") from None
+    return values[0]
+
+
+def _leaves(record_class: type, prefix: str = "") -> Iterator[Field]:
+    """The fields in wire order, with nested records opened and their names dotted."""
+    for field in fields_of(record_class):
+        if field.kind is Kind.RECORD:
+            yield from _leaves(field.inner, f"{prefix}{field.name}.")
+        else:
+            yield field._replace(name=prefix + field.name)
+
+
+def _runs(record_class: type) -> Iterator[list[Field]]:
+    """The leaves in groups: neighbouring numbers together, anything else alone."""
+    for fixed, group in groupby(_leaves(record_class), lambda field: field.kind in _CODES):
+        yield from [list(group)] if fixed else ([field] for field in group)
+
+
+def _structs(run: list[Field]) -> list[struct.Struct]:
+    """A run's layout for each value of its offset modulo 8, on which its padding depends."""
+    layouts = []
+    for offset in range(8):
+        text, at = "<", offset - len(_HEADER)
+        for field in run:
+            size = struct.calcsize("<" + _CODES[field.kind])
+            text += "x" * (-at % size) + _CODES[field.kind]
+            at += -at % size + size
+        layouts.append(struct.Struct(text))
+    return layouts
+
+
+@lru_cache(maxsize=1024)
+def _string(text: str) -> bytes:
+    raw = text.encode(errors="replace")
+    return _COUNT.pack(len(raw) + 1) + raw + b"\x00"
+
+
+@cache
+def _writers(record_class: type) -> tuple[_Write, ...]:
+    return tuple(_writer(run) for run in _runs(record_class))
+
+
+def _writer(run: list[Field]) -> _Write:
+    kind = run[0].kind
+    get = attrgetter(*(field.name for field in run))
+    packs = [layout.pack for layout in _structs(run)] if kind in _CODES else []
+    item_writers = _writers(run[0].inner) if kind is Kind.RECORDS else ()
+
+    def number(record: Any, out: bytearray) -> None:
+        out += packs[len(out) & 7](get(record))
+
+    def numbers(record: Any, out: bytearray) -> None:
+        out += packs[len(out) & 7](*get(record))
+
+    def string(record: Any, out: bytearray) -> None:
+        out += _PADDING[-len(out) & 3]
+        out += _string(get(record))
+
+    def sequence(record: Any, out: bytearray) -> None:
+        items = get(record)
+        count = len(items)
+        out += _PADDING[-len(out) & 3]
+        out += _COUNT.pack(count)
+        if item_writers:
+            for item in items:
+                for write in item_writers:
+                    write(item, out)
+        elif count:  # an empty array has no padding
+            out += _PADDING[(4 - len(out)) & 7]
+            if kind is Kind.FLOATS:
+                out += np.asarray(items, _FLOAT).tobytes()
+            else:
+                out += struct.pack(f"<{count}Q", *items)
+
+    if packs:
+        return numbers if len(run) > 1 else number
+    return string if kind is Kind.STRING else sequence
+
+
+def _write_odometry(fix: Fix, out: bytearray) -> None:
+    out += _STAMP.pack(*split_stamp(fix.stamp_s))
+    out += _string(fix.frame)
+    out += _PADDING[-len(out) & 3]
+    out += _string(ODOMETRY_CHILD_FRAME)
+    out += _PADDING[(4 - len(out)) & 7]
+    out += _POSE_AND_TWIST.pack(fix.x_m, fix.y_m, *quaternion_of(fix.heading_rad), fix.speed_mps)
+
+
+def _folds(record_class: type, start: int = 0) -> Iterator[tuple[slice, Any]]:
+    """How to fold a flat list of leaves into nested records and enums, innermost first."""
+    for index, field in enumerate(fields_of(record_class), start):
+        if field.kind is Kind.ENUM:
+            yield slice(index, index + 1), field.inner
+        elif field.kind is Kind.RECORD:
+            yield from _folds(field.inner, index)
+            yield slice(index, index + len(fields_of(field.inner))), field.inner
+
+
+@cache
+def _record_reader(record_class: type) -> _Read:
+    readers = [_reader(run) for run in _runs(record_class)]
+    folds = list(_folds(record_class))
+
+    def record(data: bytes, at: int, into: list[Any]) -> int:
+        values: list[Any] = []
+        for read in readers:
+            at = read(data, at, values)
+        for part, build in folds:
+            values[part] = (build(*values[part]),)
+        into.append(record_class(*values))
+        return at
+
+    return record
+
+
+def _reader(run: list[Field]) -> _Read:
+    kind = run[0].kind
+    layouts = _structs(run) if kind in _CODES else []
+    read_item = _record_reader(run[0].inner) if kind is Kind.RECORDS else None
+
+    def numbers(data: bytes, at: int, into: list[Any]) -> int:
+        layout = layouts[at & 7]
+        into += layout.unpack_from(data, at)
+        return at + layout.size
+
+    def string(data: bytes, at: int, into: list[Any]) -> int:
+        at += -at & 3
+        end: int = at + 4 + _COUNT.unpack_from(data, at)[0]
+        if data[end - 1]:
+            raise ValueError("a string has no end")
+        into.append(data[at + 4 : end - 1].decode())
+        return end
+
+    def sequence(data: bytes, at: int, into: list[Any]) -> int:
+        at += -at & 3
+        count: int = _COUNT.unpack_from(data, at)[0]
+        at += 4
+        if count > len(data) - at:
+            raise ValueError("shorter than its type")
+        if read_item:
+            items: list[Any] = []
+            for _ in range(count):
+                at = read_item(data, at, items)
+            into.append(tuple(items))
+            return at
+        if count:
+            at += (4 - at) & 7
+        if kind is Kind.FLOATS:
+            # A copy, so that a kept plan does not keep its whole roster's bytes.
+            into.append(np.frombuffer(data, _FLOAT, count, at).copy())
+        else:
+            into.append(struct.unpack_from(f"<{count}Q", data, at))
+        return at + 8 * count
+
+    if layouts:
+        return numbers
+    return string if kind is Kind.STRING else sequence

@@ -1,0 +1,27 @@
+"""Topic names. All are relative, so that a whole site can run under a namespace."""
+
+ANNOUNCEMENTS = "hrcs/announcements"
+ROSTER = "hrcs/roster"
+TRUTH = "hrcs/truth"
+RUN_INFO = "hrcs/run_info"
+MARKERS = "hrcs/markers"
+
+
+def odometry(vehicle_id: str) -> str:
+    """Where a car's `nav_msgs/Odometry` comes in."""
+    return f"{vehicle_id}/odom"
+
+
+def command(vehicle_id: str) -> str:
+    """Where a car's `LongitudinalCommand` goes out."""
+    return f"{vehicle_id}/command"
+
+
+def status(vehicle_id: str) -> str:
+    """Where a car reports each control tick."""
+    return f"{vehicle_id}/status"
+
+
+def mission(vehicle_id: str) -> str:
+    """Where a car is told its next route."""
+    return f"{vehicle_id}/mission"

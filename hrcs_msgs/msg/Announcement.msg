@@ -1,0 +1,20 @@
+# A car's whole state, sent to the coordinator. Each one replaces all earlier ones.
+
+uint8 PHASE_WAITING=0      # before the zone, under its driver
+uint8 PHASE_APPROACHING=1  # in the zone, and able to stop before its hold line
+uint8 PHASE_COMMITTED=2    # keeps its plan to the end of the route, radio or not
+uint8 PHASE_STOPPING=3     # off its plan: braking fully, standing, or taken over by its driver
+uint8 PHASE_LEFT=4         # past the end of its route
+
+Registration registration  # who sends it
+uint64 sequence            # rises within one boot
+float64 stamp_s            # when it was made, on the car's clock [s]
+uint8 phase                # what other cars may assume of it: one of PHASE_*
+float64 firm_until_s       # commands up to this time are already out [s]
+float64 position_m         # front bumper along the route, at firm_until_s [m]
+float64 speed_mps          # at firm_until_s [m/s]
+Plan plan                  # from a headway ago; empty unless approaching or committed
+Place place                # held or proposed
+uint64[] yields_to         # tickets that this car will not cross ahead of
+float64 ideal_entry_s      # when it would reach the junction with no cross traffic [s]
+float64 latest_entry_s     # newcomers must not put it back beyond this [s]

@@ -1,0 +1,4 @@
+# The next crossing's route and vehicle type. A car takes it only between crossings.
+
+string route         # the name of a route of the site; empty keeps the one in use
+string vehicle_type  # a key of vehicle_types in the settings; empty keeps the one in use

@@ -1,0 +1,11 @@
+# The coordinator's whole state, sent to every car. Each one replaces all earlier ones.
+
+string site            # fingerprint of the junction and its rules, as the coordinator knows them
+uint64 epoch           # differs each time the coordinator starts
+uint64 sequence        # rises within one epoch, from 1
+uint64 revision        # rises when entries come or go, or change phase, ticket or flags
+float64 stamp_s        # when it was made, on the coordinator's clock [s]
+bool ready             # false until every car that could be crossing has been heard, or is through
+CrossingOrder order    # who crosses first
+RosterEntry[] entries  # one for each registered car, at most 256
+Refusal[] refusals     # cars that were heard and not registered
