@@ -1,0 +1,198 @@
+"""The one reader of CSV tables, as people and spreadsheets save them."""
+
+from __future__ import annotations
+
+import csv
+import difflib
+import io
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from hrcs_core.errors import InputError
+from hrcs_core.text import read_text
+
+MAX_LINES = 2_000_000
+MAX_COLUMNS = 1000
+MAX_TITLE_LINES = 200
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_BLANK = re.compile(r"[-–—:=]*|#?n/?a|null|none", re.IGNORECASE)
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
+_QUOTES = "\"'‘’“”„"
+_MISSPELT = 0.8  # a similarity of names, from 0 to 1
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column to look for. Letter case, spaces and punctuation in a heading do not count."""
+
+    name: str
+    required: bool = True
+    aliases: tuple[str, ...] = ()  # taken, in this order, where the name itself is absent
+    unclear: tuple[str, ...] = ()  # headings that may mean this column, or may not
+
+
+@dataclass(frozen=True)
+class Table:
+    """The wanted columns as trimmed text. A blank cell, or one of an absent column, is empty."""
+
+    source: str
+    delimiter: str
+    lines: list[int]  # of each row in the file, from 1
+    cells: dict[str, list[str]]
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.source}: line {self.lines[row]}: {cause}")
+
+
+def read_table(path: str | Path, columns: Sequence[Column]) -> Table:
+    """Find the header and the delimiter, and read the rows below. Other columns are ignored."""
+    source = str(path)
+    text = read_text(path)
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{source}: more than the limit of {MAX_LINES:,} lines")
+    lines = text.split("\n")
+    start, delimiter, headings = _find_header(source, lines, columns)
+    places = _places(f"{source}: line {start + 1}", headings, columns)
+    table = Table(source, delimiter, [], {column.name: [] for column in columns})
+    header_keys = {name: key(headings[place]) for name, place in places.items()}
+    for line, row in _rows(source, lines, start + 1, delimiter):
+        if len(row) > len(headings) and any(cell.strip() for cell in row[len(headings) :]):
+            hint = "; a decimal comma needs quotes, or semicolons between cells"
+            raise InputError(
+                f"{source}: line {line}: {len(row)} cells under {len(headings)} headings"
+                + (hint if delimiter == "," else "")
+            )
+        cells = {name: _trim(row[place]) for name, place in places.items() if place < len(row)}
+        repeats_header = all(key(cell) == header_keys[name] for name, cell in cells.items())
+        if not any(cells.values()) or repeats_header:
+            continue
+        for column in columns:
+            cell = cells.get(column.name, "")
+            if column.required and not cell:
+                raise InputError(f"{source}: line {line}: {column.name} is empty")
+            table.cells[column.name].append(cell)
+        table.lines.append(line)
+    if not table.lines:
+        raise InputError(f"{source}: no rows below the header in line {start + 1}")
+    return table
+
+
+def key(text: str) -> str:
+    """A name without its case, spaces and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
+
+
+def quoted(cell: str) -> str:
+    """A cell as it may stand in a one-line message."""
+    return repr(cell if len(cell) <= 40 else cell[:37] + "...")
+
+
+def _trim(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_INVISIBLE).replace("\u2212", "-")
+    # Spreadsheets keep a cell as text with a leading quote, or with ="...".
+    cell = cell.strip().removeprefix('="').strip(_QUOTES).strip()
+    return "" if _BLANK.fullmatch(cell) else cell
+
+
+def _reader(text: str, delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+
+
+def _find_header(
+    source: str, lines: Sequence[str], columns: Sequence[Column]
+) -> tuple[int, str, list[str]]:
+    """The first line that names every required column, or else the one that comes closest."""
+    required = [
+        {key(name) for name in (column.name, *column.aliases)}
+        for column in columns
+        if column.required
+    ]
+    best: tuple[int, str, list[str]] | None = None
+    most = 0
+    head = [(index, line) for index, line in enumerate(lines[:MAX_TITLE_LINES]) if line.strip()]
+    # Spaces come last, or a title such as "time by approach" would be taken for the header.
+    for delimiters in (_DELIMITERS[:-1], _DELIMITERS[-1:]):
+        for index, line in head:
+            for delimiter in delimiters:
+                try:
+                    headings = next(_reader(line, delimiter))
+                except csv.Error:
+                    continue
+                if len(headings) > MAX_COLUMNS:
+                    raise InputError(
+                        f"{source}: line {index + 1}: more than the limit of {MAX_COLUMNS} columns"
+                    )
+                keys = set(map(key, headings))
+                found = sum(not keys.isdisjoint(names) for names in required)
+                if found == len(required):
+                    return index, delimiter, headings
+                if found > most:
+                    best, most = (index, delimiter, headings), found
+    if best is not None:
+        return best
+    names = ", ".join(column.name for column in columns if column.required)
+    seen = f"; line {head[0][0] + 1} is {quoted(head[0][1])}" if head else "; the file is empty"
+    raise InputError(f"{source}: no header with the columns {names}{seen}")
+
+
+def _places(where: str, headings: Sequence[str], columns: Sequence[Column]) -> dict[str, int]:
+    keys = [key(heading) for heading in headings]
+    places = {}
+    for column in columns:
+        name = next((k for k in map(key, (column.name, *column.aliases)) if k in keys), None)
+        if name is not None:
+            if keys.count(name) > 1:
+                raise InputError(f"{where}: two columns are named {column.name}")
+            places[column.name] = keys.index(name)
+    known = {key(name) for column in columns for name in (column.name, *column.aliases)}
+    others = {k: h.strip() for k, h in zip(keys, headings, strict=True) if k not in known}
+    for column in columns:
+        if column.name in places:
+            continue
+        # Ignoring a misspelt optional column would change the result without a word.
+        near = [k for k in map(key, column.unclear) if k in others]
+        near += difflib.get_close_matches(
+            key(column.name), [k for k in others if len(k) < 100], n=1, cutoff=_MISSPELT
+        )
+        if near:
+            raise InputError(
+                f"{where}: unclear column {quoted(others[near[0]])}; "
+                f"name it {column.name} if it is that, or else something unlike it"
+            )
+        if column.required:
+            found = ", ".join(quoted(heading.strip()) for heading in headings[:10])
+            raise InputError(f"{where}: no column {column.name} among {found}")
+    return places
+
+
+def _rows(
+    source: str, lines: Sequence[str], start: int, delimiter: str
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row from the line with index `start`, and the number of the line where it begins."""
+    body = ("" if _is_comment(line, delimiter) else line for line in lines[start:])
+    reader = csv.reader((line + "\n" for line in body), delimiter=delimiter, skipinitialspace=True)
+    # A stray quote swallows the lines after it. A real note seldom has lines that look like rows.
+    swallowed_row = re.compile(rf"\n(?=[^\n]*{re.escape(delimiter)})(?=[^\n]*\d)")
+    line = start + 1
+    try:
+        for row in reader:
+            last = start + reader.line_num
+            if last > line and any(swallowed_row.search(cell) for cell in row):
+                raise InputError(f"{source}: line {line}: a quote opens and is not closed")
+            yield line, row
+            line = last + 1
+    except csv.Error:
+        raise InputError(
+            f"{source}: line {line}: a cell is too long, or its quote is not closed"
+        ) from None
+
+
+def _is_comment(line: str, delimiter: str) -> bool:
+    """`# note` is a comment, but `#12,3.5,north` and `#N/A,north` are rows."""
+    line = line.lstrip()
+    return line.startswith("#") and (line[1:2] in " #" or delimiter not in line)

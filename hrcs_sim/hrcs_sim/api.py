@@ -1,0 +1,22 @@
+"""The public Python API. These names are kept from release to release; all others may change."""
+
+from hrcs_core.errors import InputError
+from hrcs_core.settings import Settings, load_settings, override
+from hrcs_sim.arrivals import read_arrivals
+from hrcs_sim.run import RunResult, simulate
+from hrcs_sim.traffic import Arrival, poisson_arrivals
+from hrcs_vehicle.scheduling import Candidate, Scheduler
+
+__all__ = [
+    "Arrival",
+    "Candidate",
+    "InputError",
+    "RunResult",
+    "Scheduler",
+    "Settings",
+    "load_settings",
+    "override",
+    "poisson_arrivals",
+    "read_arrivals",
+    "simulate",
+]

@@ -1,0 +1,1 @@
+"""The subcommands of `hrcs`, one module each."""
