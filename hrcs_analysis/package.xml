@@ -1,0 +1,23 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>hrcs_analysis</name>
+  <version>0.1.0</version>
+  <description>Bags, safety audit, metrics, report, replay and live markers.</description>
+  <maintainer email="maintainers@users.noreply.hrcs.example">Hrcs maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>hrcs_core</exec_depend>
+  <exec_depend>hrcs_msgs</exec_depend>
+  <exec_depend>hrcs_vehicle</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-shapely</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
+
+  <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

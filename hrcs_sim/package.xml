@@ -1,0 +1,33 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>hrcs_sim</name>
+  <version>0.1.0</version>
+  <description>Simulation, studies and the hrcs command.</description>
+  <maintainer email="maintainers@users.noreply.hrcs.example">Hrcs maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>hrcs_analysis</exec_depend>
+  <exec_depend>hrcs_coordinator</exec_depend>
+  <exec_depend>hrcs_core</exec_depend>
+  <exec_depend>hrcs_msgs</exec_depend>
+  <exec_depend>hrcs_vehicle</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
+  <exec_depend>nav_msgs</exec_depend>
+  <exec_depend>python3-joblib</exec_depend>
+  <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-tqdm</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>ros2launch</exec_depend>
+  <exec_depend>rosgraph_msgs</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
+
+  <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>
