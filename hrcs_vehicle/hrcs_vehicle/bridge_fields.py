@@ -1,0 +1,147 @@
+"""Which field of a car's own message takes which part of the command."""
+
+from __future__ import annotations
+
+import difflib
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
+
+from hrcs_core.errors import InputError
+from hrcs_core.messages import split_stamp
+from hrcs_core.records import Command
+from hrcs_core.settings.bridge import BridgeSettings
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "twist_stamped": {
+        "message_type": "geometry_msgs/msg/TwistStamped",
+        "speed_field": "twist.linear.x",
+        "yaw_rate_field": "twist.angular.z",
+        "stamp_field": "header.stamp",
+    },
+    "ackermann": {
+        "message_type": "ackermann_msgs/msg/AckermannDriveStamped",
+        "speed_field": "drive.speed",
+        "accel_magnitude_field": "drive.acceleration",
+        "zero_field": "drive.jerk",
+        "stamp_field": "header.stamp",
+    },
+    "autoware": {
+        "message_type": "autoware_control_msgs/msg/Control",
+        "speed_field": "longitudinal.velocity",
+        "accel_field": "longitudinal.acceleration",
+        "true_field": "longitudinal.is_defined_acceleration",
+        "zero_field": "longitudinal.jerk, longitudinal.is_defined_jerk, longitudinal.control_time",
+        "stamp_field": "stamp, longitudinal.stamp",
+    },
+}
+
+LEAST_MAGNITUDE_MPS2 = 0.01  # an acceleration of 0 would mean "as fast as possible"
+_LEAST_TURNING_SPEED_MPS = 0.01  # below this, a yaw rate says nothing of the curvature
+_NUMBERS = ("speed", "accel", "accel_magnitude", "drive_force", "brake_force", "yaw_rate")
+_ROLES = (*_NUMBERS, "stamp", "true", "zero")
+
+
+def with_preset(settings: BridgeSettings) -> BridgeSettings:
+    """The settings, with what they leave empty filled in from their preset."""
+    preset = PRESETS.get(settings.preset, {})
+    return replace(settings, **{key: getattr(settings, key) or preset[key] for key in preset})
+
+
+class FieldMap:
+    """Writes commands into messages like `example`. Settings that do not fit it are refused."""
+
+    def __init__(self, settings: BridgeSettings, example: Any) -> None:
+        self._settings = settings = with_preset(settings)
+        self._paths: dict[str, list[list[str]]] = {}
+        for role in _ROLES:
+            listed = getattr(settings, f"{role}_field").split(",")
+            self._paths[role] = [path.strip().split(".") for path in listed if path.strip()]
+            for path in self._paths[role]:
+                self._check(role, path, example)
+        if not any(self._paths[role] for role in ("speed", "accel", "brake_force")):
+            raise InputError(
+                "bridge: the car could not be told to brake; "
+                "set speed_field, accel_field or brake_force_field"
+            )
+        for role in ("accel_magnitude", "yaw_rate"):
+            if self._paths[role] and not self._paths["speed"]:
+                raise InputError(f"bridge.{role}_field: it means nothing without a speed_field")
+        if self._paths["brake_force"] and settings.brake_force_scale == 0.0:
+            raise InputError("bridge.brake_force_scale: 0 would never brake")
+
+    @property
+    def steers_by_yaw_rate(self) -> bool:
+        return bool(self._paths["yaw_rate"])
+
+    def curvature_per_m(self, message: Any) -> float | None:
+        """The curvature that a speed and a yaw rate ask for, if the message tells."""
+        if not self.steers_by_yaw_rate:
+            return None
+        speed_mps = _read(message, self._paths["speed"][0])
+        if not abs(speed_mps) >= _LEAST_TURNING_SPEED_MPS:
+            return None
+        return float(_read(message, self._paths["yaw_rate"][0]) / speed_mps)
+
+    def write(self, message: Any, command: Command, curvature_per_m: float) -> None:
+        """Overwrite the longitudinal fields, and leave all others as they are."""
+        speed_mps = max(command.speed_mps, 0.0)  # a negative speed would reverse
+        numbers = {
+            "speed": speed_mps,
+            "accel": command.accel_mps2,
+            "accel_magnitude": max(abs(command.accel_mps2), LEAST_MAGNITUDE_MPS2),
+            "drive_force": command.drive_force_n * self._settings.drive_force_scale,
+            "brake_force": command.brake_force_n * self._settings.brake_force_scale,
+            "yaw_rate": curvature_per_m * speed_mps,
+        }
+        for role, value in numbers.items():
+            for path in self._paths[role]:
+                _write(message, path, float(value))
+        for path in self._paths["true"]:
+            _write(message, path, True)
+        for path in self._paths["zero"]:
+            old = _read(message, path)
+            if _is_time(old):
+                old.sec, old.nanosec = 0, 0
+            else:
+                _write(message, path, type(old)())
+        for path in self._paths["stamp"]:
+            stamp = _read(message, path)
+            stamp.sec, stamp.nanosec = split_stamp(command.stamp_s)
+
+    def _check(self, role: str, path: list[str], example: Any) -> None:
+        where = f"bridge.{role}_field: {'.'.join(path)} of {self._settings.message_type}"
+        value = example
+        for name in path:
+            names = _field_names(value)
+            if name not in names:
+                near = difflib.get_close_matches(name, names, n=1)
+                hint = f"; did you mean {near[0]}?" if near else ""
+                raise InputError(f"{where} does not exist{hint}")
+            value = getattr(value, name)
+        fits, wanted = {
+            "stamp": (_is_time(value), "a time"),
+            "true": (isinstance(value, bool), "a bool"),
+            "zero": (isinstance(value, (int, float)) or _is_time(value), "a number, bool or time"),
+        }.get(role, (isinstance(value, float), "a float32 or float64"))
+        if not fits:
+            raise InputError(f"{where} is not {wanted}")
+
+
+def _field_names(message: Any) -> list[str]:
+    if is_dataclass(message):
+        return [field.name for field in fields(message)]
+    return list(getattr(message, "get_fields_and_field_types", dict)())
+
+
+def _is_time(value: Any) -> bool:
+    return hasattr(value, "sec") and hasattr(value, "nanosec")
+
+
+def _read(message: Any, path: list[str]) -> Any:
+    for name in path:
+        message = getattr(message, name)
+    return message
+
+
+def _write(message: Any, path: list[str], value: Any) -> None:
+    setattr(_read(message, path[:-1]), path[-1], value)

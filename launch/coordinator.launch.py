@@ -1,0 +1,28 @@
+"""`ros2 launch hrcs_coordinator coordinator.launch.py config:=site.yaml [record:=DIR]`."""
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("config", description="The site's settings file."),
+            DeclareLaunchArgument("record", default_value="", description="A new bag folder."),
+            DeclareLaunchArgument("namespace", default_value="", description="The site's."),
+            DeclareLaunchArgument("use_sim_time", default_value="false", description="Use /clock."),
+            Node(
+                package="hrcs_coordinator",
+                executable="coordinator_node",
+                namespace=LaunchConfiguration("namespace"),
+                arguments=[
+                    ["--config=", LaunchConfiguration("config")],
+                    ["--record=", LaunchConfiguration("record")],
+                ],
+                parameters=[{"use_sim_time": LaunchConfiguration("use_sim_time")}],
+                output="screen",
+            ),
+        ]
+    )
