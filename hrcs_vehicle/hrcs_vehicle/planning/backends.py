@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import ctypes
+import functools
+import signal
+import threading
 import warnings
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -13,7 +18,9 @@ from hrcs_core.errors import InputError
 from hrcs_vehicle.planning.request import Array
 
 SPEED, FORCE, TIME = range(3)
-_ADMM_ITERATIONS = 25
+_ADMM_ITERATIONS = 20
+# OSQP takes over SIGINT while it solves, and keeps the former handler in one global variable.
+_ONE_SOLVE_AT_A_TIME = threading.Lock()
 
 
 class BandedQP:
@@ -94,7 +101,12 @@ class KeptOsqp:
             p, a = qp.values()
             workspace.update(q=qp.gradient, l=lower, u=upper, Px=p, Ax=a)
             workspace.warm_start(x=np.zeros(qp.size), y=qp.dual.ravel())
-            result = workspace.solve(raise_error=False)
+            with _ONE_SOLVE_AT_A_TIME:
+                result = workspace.solve(raise_error=False)
+                swallowed = _interrupt_flag(workspace.ext.__file__)()
+            if swallowed or result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
+                signal.raise_signal(signal.SIGINT)  # or Ctrl-C would not stop the car
+                result = None
         except osqp.OSQPException:
             result = None
         # OSQP marks "no solution" with a huge number, which is not NaN.
@@ -102,6 +114,12 @@ class KeptOsqp:
             self._workspaces.pop(qp.size, None)
             return None
         return result.x, result.y.reshape(3, -1)
+
+
+@functools.cache
+def _interrupt_flag(library: str) -> Callable[[], int]:
+    """OSQP's own record of a SIGINT. Its status misses one that comes after the last iteration."""
+    return getattr(ctypes.CDLL(library), "osqp_is_interrupted", int)
 
 
 def _set_up(qp: BandedQP) -> osqp.OSQP:
@@ -142,8 +160,14 @@ class QpSolvers:
 
         triangle, a = qp.matrices()
         p = (triangle + sparse.triu(triangle, 1).T).tocsc()
-        g = sparse.vstack([a, -a], format="csc")
-        h = np.concatenate([qp.upper.ravel(), -qp.lower.ravel()])
+        # The rows' weights serve ADMM only, and empty rows upset interior-point methods.
+        norm = np.abs(qp.rows).max(axis=0).ravel()
+        kept = np.flatnonzero(norm)
+        unweigh = sparse.csr_matrix(
+            (1.0 / norm[kept], (np.arange(len(kept)), kept)), shape=(len(kept), len(norm))
+        )
+        g = sparse.vstack([unweigh @ a, -unweigh @ a], format="csc")
+        h = np.concatenate([unweigh @ qp.upper.ravel(), -unweigh @ qp.lower.ravel()])
         if self._name not in qpsolvers.sparse_solvers:
             p, g = p.toarray(), g.toarray()
         with warnings.catch_warnings():
@@ -156,8 +180,8 @@ class QpSolvers:
                 return None
         if not solution.found or solution.x is None or solution.z is None:
             return None
-        at_upper, at_lower = solution.z.reshape(2, 3, -1)
-        return solution.x, at_upper - at_lower
+        at_upper, at_lower = solution.z.reshape(2, -1)
+        return solution.x, (unweigh.T @ (at_upper - at_lower)).reshape(3, -1)
 
 
 def backend_named(name: str) -> Backend:

@@ -7,6 +7,8 @@ one keeps the timing rules. No solver is needed to decide it.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from hrcs_vehicle.planning.model import Model, Profile
@@ -23,30 +25,32 @@ class Corridor:
     def __init__(self, model: Model) -> None:
         self.model = model
         request, limits = model.request, model.request.limits
-        self._braked = 2.0 * limits.max_decel_mps2 * model.distance_m
+        # How far u can have fallen, and risen, since the start.
+        self.braked = 2.0 * limits.max_decel_mps2 * model.distance_m
         gain = (limits.max_force_n - model.road_force_n) / model.force_gain
-        self._driven = np.zeros_like(model.distance_m)
-        np.add.accumulate(gain / model.total_decay[1:], out=self._driven[1:])
+        self.driven = np.zeros_like(model.distance_m)
+        np.add.accumulate(gain / model.total_decay[1:], out=self.driven[1:])
 
         self._start = request.start_speed_mps**2
-        self._braking = self._start - self._braked
+        self._braking = self._start - self.braked
         self.ceiling = np.maximum(request.max_speed_mps**2, self._braking)
         self.ceiling[0] = self._start
         self.fastest = self.within_force(self._within_braking(self.ceiling))
+        self.fastest[0] = self._start
         self.slowest = self.fastest
         self.exists = bool(self.fastest[1:].min() > 0.0) and self._choose_floor()
 
     def within_force(self, squared: Array) -> Array:
         """The fastest profile under `squared` that the motor can drive."""
         decay = self.model.total_decay
-        lowest = np.minimum.accumulate(squared / decay - self._driven, axis=-1)
-        return (lowest + self._driven) * decay
+        lowest = np.minimum.accumulate(squared / decay - self.driven, axis=-1)
+        return (lowest + self.driven) * decay
 
     def repair(self, squared: Array, wait_s: float = 0.0) -> Profile:
         """A profile near `squared` that keeps every hard rule."""
         model = self.model
         squared = np.minimum(np.maximum(squared, self.slowest), self.fastest)
-        profile = model.profile(self._drivable(self._within_braking(squared)), wait_s)
+        profile = model.profile(self.drivable(self._within_braking(squared)), wait_s)
         early_s = model.not_before_s - profile.time_s
         if early_s.max() <= 0.5 * EARLY_TOLERANCE_S:
             return profile
@@ -58,16 +62,31 @@ class Corridor:
         needed_s = early_s - 0.25 * EARLY_TOLERANCE_S
         share = needed_s / np.maximum(model.driving_times(gained_s), 1e-12)
         share = np.maximum.accumulate(np.minimum(np.maximum(share, 0.0), 1.0)[::-1])[::-1]
-        return model.profile(self._drivable(profile.squared - share * room))
+        return model.profile(self.drivable(profile.squared - share * room))
 
-    def _drivable(self, squared: Array) -> Array:
+    def admits(self, profile: Profile) -> bool:
+        """The last check, against the request itself. Every comparison fails on NaN."""
+        model, limits, squared = self.model, self.model.request.limits, profile.squared
+        rounding = 1e-9 * model.top_squared
+        excess = (profile.force_n - limits.max_force_n) / model.force_gain
+        stopping = squared + self.braked
+        return bool(
+            (model.not_before_s - profile.time_s).max() <= EARLY_TOLERANCE_S
+            and (squared - self.ceiling).max() <= rounding
+            and excess.max() <= rounding
+            and (stopping[:-1] - stopping[1:]).max() <= rounding
+            and math.isfinite(profile.cost_j)
+        )
+
+    def drivable(self, squared: Array) -> Array:
+        """`within_force`, for one profile that is nowhere below the slowest."""
         # The maximum only undoes rounding, which could take a root of less than zero.
         squared = np.maximum(self.within_force(squared), self.slowest)
         squared[0] = self._start
         return squared
 
     def _within_braking(self, squared: Array) -> Array:
-        return np.minimum.accumulate((squared + self._braked)[::-1])[::-1] - self._braked
+        return np.minimum.accumulate((squared + self.braked)[::-1])[::-1] - self.braked
 
     def _choose_floor(self) -> bool:
         """Lower the minimum speed until the car can be late enough."""
@@ -89,7 +108,7 @@ class Corridor:
         floor = np.minimum(np.maximum(self._braking, floor_mps**2), self.fastest)
         # On a hill too steep for the motor, holding the floor takes a run-up.
         decay = self.model.total_decay
-        highest = np.maximum.accumulate((floor / decay - self._driven)[::-1])[::-1]
-        slowest = np.maximum((highest + self._driven) * decay, floor)
+        highest = np.maximum.accumulate((floor / decay - self.driven)[::-1])[::-1]
+        slowest = np.maximum((highest + self.driven) * decay, floor)
         slowest[0] = self._start
         return slowest

@@ -8,40 +8,102 @@ from hrcs_vehicle.planning.corridor import EARLY_TOLERANCE_S, Corridor
 from hrcs_vehicle.planning.model import Profile
 from hrcs_vehicle.planning.request import Array
 
-_RELEASE_POINTS = 10
-_BISECTIONS = 11
+_STAGES = 3
+_BISECTIONS = 10
+# Where the car speeds up again, as shares of the way to the last rule that it would break.
+_RELEASES = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.52, 0.65, 0.8, 1.0])
+# Where it has finished braking, as shares of the way to there.
+_BRAKINGS = np.array([1e-9, 0.5, 1.0])
+# A guess is trusted if it misses the rules, and a timing rule, by less than this share.
+_NEAR = 0.03
+
+
+def starting_point(corridor: Corridor, guess_speed_mps: Array | None) -> Profile:
+    """The caller's guess, mended, if it still fits the request. Else the cheaper of it and ours."""
+    model, guess = corridor.model, guess_speed_mps
+    if guess is None or guess.shape != model.distance_m.shape or not np.isfinite(guess).all():
+        return first_guess(corridor)
+    warm = corridor.repair(guess * guess)
+    mended_mps = np.abs(warm.speed_mps - guess)[1:].max()
+    held_back = (model.not_before_s > (1.0 - _NEAR) * warm.time_s).any()
+    if held_back and mended_mps**2 < _NEAR**2 * model.top_squared:
+        return warm
+    cold = first_guess(corridor)
+    return cold if cold.cost_j < warm.cost_j else warm
+
+
+def _flat_out(corridor: Corridor) -> Array:
+    """As fast as allowed, but for slowing down to the exit speed."""
+    model = corridor.model
+    if model.exit_weight == 0.0:
+        return corridor.fastest
+    left_m = model.distance_m[-1] - model.distance_m
+    cap = model.exit_squared + model.request.limits.max_decel_mps2 * left_m
+    return corridor.drivable(np.maximum(np.minimum(corridor.fastest, cap), corridor.slowest))
 
 
 def first_guess(corridor: Corridor) -> Profile:
-    """The cheapest of a few such plans, which differ in where they speed up again."""
-    model = corridor.model
-    free = corridor.fastest.copy()
-    free[0] = corridor.slowest[0]
-    flat_out = model.profile(free)
-    early_s = model.not_before_s - flat_out.time_s
-    if early_s.max() <= 0.5 * EARLY_TOLERANCE_S:
-        return corridor.repair(free)
+    """Slow the fastest plan down until it keeps the timing rules.
 
-    # Releasing at the last node that is reached too early always works, so one row is feasible.
-    last = int(np.flatnonzero(early_s > 0.0)[-1])
-    release = np.unique(np.linspace(1, last, _RELEASE_POINTS).round())
-    rolling = np.arange(len(free)) <= release[:, None]
+    One rolling speed cannot suit both a leader close ahead and a long wait further on. So the plan
+    is kept up to the rule that decided that speed, and the rest is built again.
+    """
+    model = corridor.model
+    best: Profile | None = None
+    fixed, free, slowest = 0, _flat_out(corridor), corridor.slowest
+    for _ in range(_STAGES):
+        profile = model.profile(free)
+        early_s = model.not_before_s - profile.time_s
+        broken = np.flatnonzero(early_s > 0.9 * EARLY_TOLERANCE_S)
+        done = not (broken > fixed).any()
+        if not done:
+            profile = corridor.repair(_dip(corridor, free, slowest, fixed, int(broken[-1])))
+        if best is not None and profile.cost_j >= best.cost_j:
+            break
+        best = profile
+        if done:
+            break
+        slack_s = (profile.time_s - model.not_before_s)[fixed + 1 :]
+        fixed += 1 + int(np.argmin(slack_s / profile.time_s[fixed + 1 :]))
+        if fixed >= broken[-1]:
+            break
+        kept = np.arange(len(free)) <= fixed
+        free = corridor.drivable(np.where(kept, profile.squared, free))
+        braked = corridor.braked - corridor.braked[fixed]
+        slowest = np.where(kept, free, np.maximum(corridor.slowest, free[fixed] - braked))
+    assert best is not None
+    return best
+
+
+def _dip(corridor: Corridor, free: Array, slowest: Array, first: int, last: int) -> Array:
+    """The cheapest of a family of dips after node `first`, each just deep enough."""
+    model = corridor.model
+    release = np.unique((first + 1 + _RELEASES * (last - first - 1)).round().astype(int))
+    release, braking = (grid.reshape(-1, 1) for grid in np.meshgrid(release, _BRAKINGS))
+    beyond_m = model.distance_m - model.distance_m[first]
+    unbraked = np.clip(1.0 - beyond_m / (braking * beyond_m[release]), 0.0, 1.0)
+    base = unbraked * free[first]
+    # The cap is linear in the rolling speed squared; after the release the motor gives its all.
+    rolling = np.arange(len(free)) <= release
+    decay, driven = model.total_decay, corridor.driven
+    base = np.where(rolling, base, (driven - driven[release]) * decay)
+    gain = np.where(rolling, 1.0 - unbraked, decay / decay[release])
+    earliest_s = model.not_before_s[1:] - 0.9 * EARLY_TOLERANCE_S
 
     def shaped(log_squared: Array) -> tuple[Array, Array, Array]:
-        cap = np.where(rolling, np.exp(log_squared)[:, None], free)
-        squared = corridor.within_force(np.minimum(np.maximum(cap, corridor.slowest), free))
-        squared = np.maximum(squared, corridor.slowest)
+        cap = base + gain * np.exp(log_squared)[:, None]
+        squared = np.maximum(np.minimum(cap, free), slowest)
         step_s = model.step_times(np.sqrt(squared))
-        return squared, step_s, model.driving_times(step_s)
+        return squared, step_s, (step_s.cumsum(axis=1) >= earliest_s).all(axis=1)
 
-    def late_enough(time_s: Array) -> Array:
-        return (model.not_before_s - time_s).max(axis=1) <= 0.9 * EARLY_TOLERANCE_S
-
-    low = np.full(len(release), np.log(corridor.slowest[1:].min()))
+    low = np.full(len(release), np.log(slowest[1:].min()))
     width = np.log(free.max()) - low[0]
     for _ in range(_BISECTIONS):
         width *= 0.5
-        low += width * late_enough(shaped(low + width)[2])
-    squared, step_s, time_s = shaped(low)
-    cost = model.cost(squared, step_s, time_s, model.forces(squared))
-    return corridor.repair(squared[np.argmin(np.where(late_enough(time_s), cost, np.inf))])
+        low += width * shaped(low + width)[2]
+    squared, _, late_enough = shaped(low)
+    squared = np.maximum(corridor.within_force(squared), slowest)
+    step_s = model.step_times(np.sqrt(squared))
+    cost = model.cost(squared, step_s, model.driving_times(step_s), model.forces(squared))
+    # Braking at once and rolling to the last node is always late enough.
+    return squared[np.argmin(np.where(late_enough, cost, np.inf))]

@@ -19,6 +19,7 @@ from hrcs_vehicle.planning.request import Array, PlanRequest
 
 # Missing the exit speed by a share x of the top kinetic energy costs this times x^2 of that energy.
 EXIT_STIFFNESS = 100.0
+_STANDING_MPS = 1e-6
 
 
 class Profile(NamedTuple):
@@ -40,7 +41,7 @@ class Model:
         self.request = request
         self.distance_m = request.position_m - request.position_m[0]
         self.step_m = self.distance_m[1:] - self.distance_m[:-1]
-        self.standing = request.start_speed_mps == 0.0
+        self.standing = request.start_speed_mps < _STANDING_MPS
         self.not_before_s = np.maximum(request.not_before_s, 0.0)
         if not self.standing:
             self.not_before_s[0] = 0.0
@@ -55,10 +56,13 @@ class Model:
         slope = (vehicle.rolling_coefficient + request.grade) / math.hypot(1.0, request.grade)
         self.road_force_n = mass * GRAVITY_MPS2 * slope
 
-        self.top_squared = max(float(request.max_speed_mps.max()), request.start_speed_mps) ** 2
+        top_mps = max(float(request.max_speed_mps.max()), request.start_speed_mps, _STANDING_MPS)
+        self.top_squared = top_mps**2
         if request.exit_speed_mps is None:
             holding_n = vehicle.resistance_n(float(request.max_speed_mps[-1]))
-            self.exit_credit = 0.5 * mass * (vehicle.battery_b1 + 2 * vehicle.battery_b2 * holding_n)
+            self.exit_credit = (
+                0.5 * mass * (vehicle.battery_b1 + 2 * vehicle.battery_b2 * holding_n)
+            )
             self.exit_weight = self.exit_squared = 0.0
         else:
             self.exit_credit = 0.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +44,37 @@ class PlanRequest:
     """Soft. With None, the final kinetic energy is credited at what it costs to keep."""
     grade: float = 0.0
     """Rise over run."""
+
+    def validate(self) -> None:
+        """Raise ValueError for a request that means nothing. Every test here fails on NaN."""
+        position, limits, soft = self.position_m, self.limits, self.soft_not_before_s
+        nodes = position.shape
+        if len(nodes) != 1 or len(position) < 2:
+            raise ValueError("a plan needs at least two nodes")
+        rules = (self.not_before_s,) if soft is None else (self.not_before_s, soft)
+        if any(array.shape != nodes for array in (self.max_speed_mps, *rules)):
+            raise ValueError("speed limits and timing rules need one value for each node")
+        if self.time_weight_w.shape != (len(position) - 1,):
+            raise ValueError("time weights need one value for each step")
+        if not ((position[1:] > position[:-1]).all() and position[-1] - position[0] < math.inf):
+            raise ValueError("positions must be finite and rising")
+        if not all(rule.max() < math.inf for rule in rules):
+            raise ValueError("a timing rule must be finite or -inf")
+        amounts = (
+            self.max_speed_mps.min(),
+            self.max_speed_mps.max(),
+            self.time_weight_w.min(),
+            self.time_weight_w.max(),
+            self.start_speed_mps,
+            self.soft_weight,
+            self.exit_speed_mps or 0.0,
+            abs(self.grade),
+            limits.max_force_n,
+        )
+        if not all(0.0 <= amount < math.inf for amount in amounts):
+            raise ValueError("numbers must be finite, and speeds, weights and force not negative")
+        if not (0.0 < limits.max_decel_mps2 < math.inf and 0.0 < limits.min_speed_mps < math.inf):
+            raise ValueError("the braking limit and the minimum speed must be finite and above 0")
 
 
 @dataclass(frozen=True, eq=False)

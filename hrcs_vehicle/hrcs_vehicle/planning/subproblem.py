@@ -1,13 +1,4 @@
-"""The quadratic program around a feasible profile.
-
-Arrival times depend on every speed before them, which would make their rows dense. So the unknown
-z(k) is the delay caused by the changes up to node k. With c(k) = d(total time) / du(k),
-
-    du(k) = (z(k) - z(k-1)) / c(k),    dt(k) = z(k-1) + share(k) (z(k) - z(k-1)),
-
-where share(k) is the part of c(k) from the step before node k, and z(0) is the change in the wait.
-Every matrix is then banded, and there are no equalities.
-"""
+"""The quadratic program around a feasible profile: its cost, its bounds and its row weights."""
 
 from __future__ import annotations
 
@@ -19,142 +10,190 @@ from hrcs_vehicle.planning.backends import FORCE, SPEED, TIME, Backend, BandedQP
 from hrcs_vehicle.planning.corridor import Corridor
 from hrcs_vehicle.planning.model import Profile
 from hrcs_vehicle.planning.request import Array
+from hrcs_vehicle.planning.tangent import Tangent
 
-T = dict(hs=0.5, hf=3.0, ht=100.0, ls=0.02, lf=0.1, lt=0.1, ds=0.02, df=0.1, dt=0.05, curv=0.05, shrink=0.3)
+# The trust region: the shares of itself that a squared speed may lose or gain in one step.
+_MOST_LOST = 0.7
+_MOST_GAINED = 1.8
+# A binding rule cancels the time weight, or makes the cost concave. This share of it is kept.
+_LEAST_CURVATURE = 0.007
+# The share assumed to be left before any multiplier is known.
+_FIRST_CURVATURE = 0.2
+
+# ADMM converges in a few iterations if rows that bind are stiff and all others slack. These are
+# the penalties of speed, force and time rows, relative to the cost's own curvature, and the
+# relative distances from a bound over which they fade. They affect speed only, and were found by
+# a search over random requests.
+_BINDING_PENALTY = np.array([[10.0], [30.0], [200.0]])
+_LOOSE_PENALTY = np.array([[0.015], [0.8], [1.5]])
+_FADING_SLACK = np.array([[0.015], [0.15], [0.015]])
 
 
 class Step(NamedTuple):
     squared: Array
     wait_s: float
-    gain_j: float
-    """How much the quadratic model moves along the step; small only near the optimum."""
+    size_j: float
+    """How far the quadratic model moves along the step. Small only near an optimum."""
 
 
 class Subproblem:
-    """Successive programs for one request. The multipliers carry over from each to the next."""
+    """Successive programs for one request. Each learns from the last which constraints bind."""
 
     def __init__(self, corridor: Corridor, qp: BandedQP, backend: Backend) -> None:
         self._corridor, self._qp, self._backend = corridor, qp, backend
-        model = corridor.model
-        self._nodes = nodes = len(model.distance_m)
-        self._multipliers = np.zeros((3, nodes))
-        self._force_curvature = 2.0 * model.vehicle.battery_b2 * model.step_m * model.force_gain**2
+        self._model = model = corridor.model
+        car, steps = model.vehicle, len(model.step_m)
+        self._nodes = steps + 1
+        self._first = True
+        self._multipliers = np.zeros((3, self._nodes))
+        self._shortfall_s = np.zeros(self._nodes)
+        self._force_curvature = 2.0 * car.battery_b2 * model.step_m * model.force_gain**2
+        self._braked = corridor.braked[1:] - corridor.braked[:-1]
+        self._braking_n = car.mass_kg * model.request.limits.max_decel_mps2
+        self._may_use_friction = model.road_force_n - self._braking_n < model.regen_force_n
+        self._friction = np.zeros(steps, dtype=bool)
         qp.clear()
 
-    def step(self, at: Profile) -> Step | None:
-        corridor, qp, n = self._corridor, self._qp, self._nodes
-        model = corridor.model
-        request, car = model.request, model.vehicle
-        weight = request.time_weight_w
-        u, decay = at.squared, model.decay
+    def step(self, at: Profile, reach: float) -> Step | None:
+        """The way to the program's optimum, within the share `reach` of the trust region."""
+        model, qp, n = self._model, self._qp, self._nodes
+        tangent = Tangent(model, at)
+        total_s = float(at.time_s[-1])
+        # Typical power, and the stiffness in J/s^2 that the program takes as its unit of cost.
+        inertia_j = 0.01 * model.vehicle.mass_kg * model.top_squared
+        power_w = (model.request.time_weight_w.dot(at.step_s) + inertia_j) / at.step_s.sum()
+        unit = power_w / total_s
 
-        # Derivatives of step time by the squared speeds at the step's two ends.
-        inverse = np.zeros(n)
-        inverse[1:] = 1.0 / at.speed_mps[1:]
-        pace = at.step_s / (2.0 * model.step_m)
-        slope = -0.5 * at.step_s * pace
-        by_first, by_second = slope * inverse[:-1], slope * inverse[1:]
-        c = np.zeros(n)
-        c[1:] = by_second
-        c[:-1] += by_first
-        r = np.zeros(n)
-        r[1:] = 1.0 / c[1:]
-        share = np.ones(n)
-        share[1:] = by_second * r[1:]
-
-        pull = self._multipliers[TIME].copy()
-        linear = weight
-        if model.soft_s is not None:
-            soft_pull = -2.0 * request.soft_weight * np.maximum(model.soft_s - at.time_s, 0.0)
-            pull += soft_pull
-            linear = weight + np.add.accumulate(soft_pull[:0:-1])[::-1]
-        power = weight.dot(at.step_s) / at.time_s[-1] + 0.01 * car.mass_kg * model.top_squared / at.time_s[-1]
-        curved = np.maximum(weight + np.add.accumulate(pull[:0:-1])[::-1], T["curv"] * power)
-
-        motor = np.maximum(at.force_n, model.regen_force_n)
-        marginal = (2.0 * car.battery_b2 * motor + car.battery_b1) * model.step_m * model.force_gain
-        g = np.zeros(n)
-        g[1:] = marginal + linear * by_second
-        g[:-1] += linear * by_first - marginal * decay
-        g[-1] += 2.0 * model.exit_weight * (u[-1] - model.exit_squared) - model.exit_credit
-
-        h = self._force_curvature
-        first, second = -curved * by_first, -curved * by_second
-        diagonal = np.zeros(n)
-        diagonal[1:] = h + second * inverse[1:] * (pace + 0.5 * inverse[1:])
-        diagonal[:-1] += h * decay**2 + first * inverse[:-1] * (pace + 0.5 * inverse[:-1])
-        local = diagonal.copy()
+        if self._first and model.soft_s is not None:
+            self._shortfall_s = np.maximum(model.soft_s - at.time_s, 0.0)
+        gradient = self._gradient(at, tangent)
+        diagonal, off = self._hessian(at, tangent, power_w)
+        stiffness = diagonal / unit
         diagonal[-1] += 2.0 * model.exit_weight
-        off = first * inverse[1:] * pace - h * decay
-
-        unit = power / at.time_s[-1]
-        d = np.zeros(n + 1)
-        d[:-1] = diagonal * r * r / unit
-        o = np.zeros(n + 1)
-        o[:-2] = off * r[:-1] * r[1:] / unit
-        p = qp.hessian[:, :n]
-        p[0] = (d[:-1] + d[1:] - 2.0 * o[:-1]) * (1 + 1e-13)
-        p[1, 1:] = o[:-2] + o[1:-1] - d[1:-1]
-        p[2, 2:] = -o[1:-2]
-        g *= r / unit
-        q = qp.gradient[:n]
-        q[:] = g
-        q[:-1] -= g[1:]
-        q[0] += weight[0] / unit
+        q, bands = qp.gradient[:n], qp.hessian[:, :n]
+        tangent.write_cost(gradient / unit, diagonal / unit, off / unit, q, bands)
+        q[0] += model.request.time_weight_w[0] / unit
         if model.soft_s is not None:
-            q[0] += soft_pull.sum() / unit
-            k = (soft_pull < 0.0) * (2.0 * request.soft_weight / unit)
-            p[0] += k * share**2
-            p[0, :-1] += (k * (1 - share) ** 2)[1:]
-            p[1] += k * share * (1 - share)
+            self._add_soft_cost(model.soft_s - at.time_s, tangent.share, unit)
 
-        lower, upper = np.empty((3, n)), np.empty((3, n))
-        lower[SPEED] = np.maximum(corridor.slowest, T["shrink"] * u) - u
-        upper[SPEED] = corridor.ceiling - u
-        lower[FORCE, 1:] = u[:-1] - u[1:] - 2.0 * request.limits.max_decel_mps2 * model.step_m
-        upper[FORCE, 1:] = (request.limits.max_force_n - at.force_n) / model.force_gain
-        lower[TIME] = model.not_before_s - at.time_s
-        upper[TIME] = 10.0 * at.time_s[-1]
-        lower[:2, 0], upper[:2, 0] = -1.0, 1.0
-        np.minimum(lower, 0.0, out=lower)
-        np.maximum(upper, 0.0, out=upper)
-
-        slack = np.minimum(-lower, upper)
-        slack[SPEED] /= T["ds"] * np.maximum(u, 1e-12)
-        slack[FORCE, 1:] /= T["df"] * 2.0 * request.limits.max_decel_mps2 * model.step_m
-        slack[TIME] /= T["dt"] * 0.1 * at.time_s[-1]
-        rho = np.where(
-            self._multipliers != 0.0,
-            np.array([[T["hs"]], [T["hf"]], [T["ht"]]]),
-            np.array([[T["ls"]], [T["lf"]], [T["lt"]]]) / (1.0 + slack * slack) + 1e-6,
-        )
-        rho[:2] *= local / unit
-        scale = np.sqrt(rho)
-
-        rows = qp.rows[:, :, :n]
-        before = np.zeros(n)
-        before[1:] = decay * r[:-1]
-        rows[0, SPEED] = rows[0, FORCE] = r
-        rows[1, SPEED] = -r
-        rows[1, FORCE] = -r - before
-        rows[2, FORCE] = before
-        rows[0, TIME] = share
-        rows[1, TIME] = 1.0 - share
-        rows *= scale
-        if not model.standing:
-            rows[0, :, 0] = rows[1, :, 1] = 0.0
-            rows[2, :, 2:3] = 0.0
-            p[1, 1] = p[2, 2:3] = q[0] = 0.0
+        lower, upper = self._bounds(at, reach)
+        scale = self._row_scale(at, np.minimum(-lower, upper), stiffness)
+        self._write_rows(tangent, scale)
         np.multiply(lower, scale, out=qp.lower[:, :n])
         np.multiply(upper, scale, out=qp.upper[:, :n])
-        np.divide(self._multipliers, scale * unit, out=qp.dual[:, :n])
+        scale *= unit
+        np.divide(self._multipliers, scale, out=qp.dual[:, :n])
+        if not model.standing:  # cut z(0) loose, so that it stays 0
+            qp.rows[0, :, 0] = qp.rows[1, :, 1] = qp.rows[2, :, 2] = 0.0
+            qp.hessian[1, 1] = qp.hessian[2, 2] = q[0] = 0.0
 
         answer = self._backend.solve(qp)
         if answer is None:
             return None
         z, dual = answer[0][:n], answer[1][:, :n]
-        self._multipliers = np.where(np.abs(dual) > 1e-9, dual * scale * unit, 0.0)
-        du = np.zeros(n)
-        du[1:] = (z[1:] - z[:-1]) * r[1:]
-        bend = diagonal.dot(du * du) + 2.0 * off.dot(du[:-1] * du[1:])
-        return Step(du, float(z[0]), max(0.5 * bend, abs(unit * q.dot(z))))
+        self._first = False
+        self._multipliers = (np.abs(dual) > 1e-9) * dual * scale
+        change = tangent.squared_change(z)
+        bend_j = 0.5 * diagonal.dot(change * change) + off.dot(change[:-1] * change[1:])
+        size_j = max(bend_j, abs(unit * q.dot(z)))
+        if model.soft_s is not None:
+            unforeseen = self._shortfall_s == 0.0
+            self._shortfall_s = np.maximum(model.soft_s - at.time_s - tangent.delay(z), 0.0)
+            size_j += model.request.soft_weight * (self._shortfall_s[unforeseen] ** 2).sum()
+        return Step(change, float(z[0]), size_j)
+
+    def _gradient(self, at: Profile, tangent: Tangent) -> Array:
+        """Of battery energy, driving time and the exit term, by u."""
+        model, car = self._model, self._model.vehicle
+        motor_n = np.maximum(at.force_n, model.regen_force_n)
+        price = (2.0 * car.battery_b2 * motor_n + car.battery_b1) * model.step_m * model.force_gain
+        if self._may_use_friction:
+            self._choose_brakes(at, price)
+            price[self._friction] = 0.0
+        weight_w = model.request.time_weight_w
+        gradient = np.zeros(self._nodes)
+        gradient[1:] = price + weight_w * tangent.by_second
+        gradient[:-1] += weight_w * tangent.by_first - price * model.decay
+        missed = at.squared[-1] - model.exit_squared
+        gradient[-1] += 2.0 * model.exit_weight * missed - model.exit_credit
+        return gradient
+
+    def _choose_brakes(self, at: Profile, price: Array) -> None:
+        """The cost has a kink where friction takes over from regeneration.
+
+        Each step stays on one side of it for a whole program, and changes sides when the
+        multiplier of that bound outweighs the kink.
+        """
+        beyond_n = self._model.regen_force_n - at.force_n
+        on_kink = np.abs(beyond_n) < 0.01 * self._braking_n
+        held = self._multipliers[FORCE, 1:]
+        crossing = on_kink & (np.where(self._friction, held, -held) > price)
+        self._friction = np.where(on_kink, self._friction ^ crossing, beyond_n > 0.0)
+        held[crossing] = 0.0
+
+    def _hessian(self, at: Profile, tangent: Tangent, power_w: float) -> tuple[Array, Array]:
+        """Of the Lagrangian, by u, kept convex."""
+        model = self._model
+        weight_w = model.request.time_weight_w
+        if not self._first:
+            pull_w = self._multipliers[TIME] - 2.0 * model.request.soft_weight * self._shortfall_s
+            weight_w = weight_w + np.add.accumulate(pull_w[:0:-1])[::-1]
+        elif (model.not_before_s > 0.999 * at.time_s).any():
+            weight_w = _FIRST_CURVATURE * weight_w
+        diagonal, off = tangent.time_hessian(np.maximum(weight_w, _LEAST_CURVATURE * power_w))
+        coupling = self._force_curvature * model.decay
+        diagonal[1:] += self._force_curvature
+        diagonal[:-1] += coupling * model.decay
+        return diagonal, off - coupling
+
+    def _add_soft_cost(self, shortfall_s: Array, share: Array, unit: float) -> None:
+        """A square on each soft rule that the last program expected to miss."""
+        q, bands = self._qp.gradient[: self._nodes], self._qp.hessian[:, : self._nodes]
+        missed = self._shortfall_s > 0.0
+        stiffness = missed * (2.0 * self._model.request.soft_weight / unit)
+        pull = stiffness * np.where(missed, shortfall_s, 0.0)
+        rest = 1.0 - share
+        q -= pull * share
+        q[:-1] -= (pull * rest)[1:]
+        bands[0] += stiffness * share * share
+        bands[0, :-1] += (stiffness * rest * rest)[1:]
+        bands[1] += stiffness * share * rest
+
+    def _bounds(self, at: Profile, reach: float) -> tuple[Array, Array]:
+        """On du(k), on du(k) - A du(k-1), and on dt(k). No step at all is always allowed."""
+        model, corridor, u = self._model, self._corridor, at.squared
+        lower, upper = np.zeros((2, 3, self._nodes))
+        np.maximum(corridor.slowest - u, -reach * _MOST_LOST * u, out=lower[SPEED])
+        np.minimum(corridor.ceiling - u, reach * _MOST_GAINED * u, out=upper[SPEED])
+        # Braking shares the force's row. They differ by the change in drag, which repair mends.
+        least, most = lower[FORCE, 1:], upper[FORCE, 1:]
+        least[:] = u[:-1] - u[1:] - self._braked
+        most[:] = (model.request.limits.max_force_n - at.force_n) / model.force_gain
+        if self._may_use_friction:
+            kink = (model.regen_force_n - at.force_n) / model.force_gain
+            np.minimum(most, kink, out=most, where=self._friction)
+            np.maximum(least, kink, out=least, where=~self._friction)
+        lower[TIME] = model.not_before_s - at.time_s
+        upper[TIME] = 10.0 * at.time_s[-1]
+        return np.minimum(lower, 0.0), np.maximum(upper, 0.0)
+
+    def _row_scale(self, at: Profile, slack: Array, stiffness: Array) -> Array:
+        """OSQP has one penalty for all rows. Scaling a row by s multiplies its own by s^2."""
+        slack[SPEED, 1:] /= at.squared[1:]
+        slack[FORCE, 1:] /= self._braked
+        slack[TIME] /= at.time_s[-1]
+        slack /= _FADING_SLACK
+        binding = slack < 0.03 if self._first else self._multipliers != 0.0
+        penalty = np.where(binding, _BINDING_PENALTY, _LOOSE_PENALTY / (1.0 + slack * slack) + 1e-6)
+        penalty[:TIME, 1:] *= stiffness[1:]
+        return np.sqrt(penalty)
+
+    def _write_rows(self, tangent: Tangent, scale: Array) -> None:
+        rows, rate = self._qp.rows[:, :, : self._nodes], tangent.rate
+        rows[0, :TIME] = rate
+        rows[1, :TIME] = -rate
+        rows[2, FORCE, 1:] = self._model.decay * rate[:-1]
+        rows[1, FORCE] -= rows[2, FORCE]
+        rows[0, TIME] = tangent.share
+        rows[1, TIME] = 1.0 - tangent.share
+        rows *= scale
