@@ -1,0 +1,102 @@
+"""The ground that a body covers along a route."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from hrcs_core.junction.route import Route
+
+Array = NDArray[np.float64]
+Size = tuple[float, float]
+
+_CORNERS = np.array([(1.0, 1.0), (1.0, -1.0), (-1.0, -1.0), (-1.0, 1.0)]) / 2
+_STRAIGHT_RAD = 1e-6
+_COARSE_STEPS = 200
+
+
+def body_poses(route: Route, fronts_m: Array, length_m: float) -> Array:
+    return np.array([route.body_pose(front, length_m) for front in fronts_m.tolist()])
+
+
+def outlines(poses: Array, length_m: float | Array, width_m: float | Array) -> Array:
+    """The four corners of a body at each pose."""
+    along = np.reshape(length_m, (-1, 1)) * _CORNERS[:, 0]
+    across = np.reshape(width_m, (-1, 1)) * _CORNERS[:, 1]
+    cos, sin = np.cos(poses[:, 2:]), np.sin(poses[:, 2:])
+    x, y = poses[:, :1] + along * cos - across * sin, poses[:, 1:2] + along * sin + across * cos
+    return np.stack([x, y], axis=-1)
+
+
+def _hulls(first: Array, second: Array) -> NDArray[np.object_]:
+    hulls: NDArray[np.object_]
+    hulls = shapely.convex_hull(shapely.linestrings(np.concatenate([first, second], axis=1)))
+    return hulls
+
+
+def _knots(route: Route, length_m: float, step_m: float, reach_m: float) -> Array:
+    """Front positions: `step_m` apart within `reach_m` of the junction, and wider beyond."""
+    last_m = route.end_m(length_m) + reach_m
+    low = -math.floor(min(reach_m, route.entry_m) / step_m)
+    high = math.ceil((route.exit_m - route.entry_m + length_m + reach_m / 2) / step_m)
+    near = route.entry_m + step_m * np.arange(low, high + 1)
+    coarse_m = max(8 * step_m, last_m / _COARSE_STEPS)
+    before = np.arange(0.0, near[0] - step_m / 2, coarse_m)
+    beyond = np.arange(near[-1] + coarse_m, last_m + coarse_m, coarse_m)
+    return np.unique(np.concatenate([before, near, beyond, [route.exit_m + length_m]]).round(7))
+
+
+class Sweep:
+    """A body's swept area, and the same in cells that each span a short stretch of the route.
+
+    A cell is the hull of the body at both ends of its stretch, grown by twice the most that a
+    corner strays from its chord halfway. So intervals err on the long side, by up to one step.
+    """
+
+    def __init__(self, route: Route, size: Size, step_m: float, reach_m: float) -> None:
+        length_m, width_m = size
+        self.fronts_m = fronts = _knots(route, length_m, step_m, reach_m)
+        poses = body_poses(route, fronts, length_m)
+        corners = outlines(poses, length_m, width_m)
+        halfway = body_poses(route, (fronts[:-1] + fronts[1:]) / 2, length_m)
+        stray = outlines(halfway, length_m, width_m) - (corners[:-1] + corners[1:]) / 2
+        pad_m = (2 * np.linalg.norm(stray, axis=-1).max(axis=1)).round(6)
+        first = outlines(poses[:-1], length_m + 2 * pad_m, width_m + 2 * pad_m)
+        second = outlines(poses[1:], length_m + 2 * pad_m, width_m + 2 * pad_m)
+        self._cells = shapely.STRtree(_hulls(first, second))
+        # Cells along one straight line make one rectangle, which spares most of the union.
+        bends = (np.abs(np.diff(np.unwrap(poses[:, 2]))) > _STRAIGHT_RAD) | (pad_m > 0)
+        cuts = [0, *(np.flatnonzero(bends[:-1] | bends[1:]) + 1), len(bends)]
+        starts, stops = np.array(list(pairwise(cuts))).T
+        self.area = shapely.union_all(_hulls(first[starts], second[stops - 1]))
+        shapely.prepare(self.area)
+
+    def touching(self, area: shapely.Geometry) -> tuple[float, float] | None:
+        """Front positions outside which the body is clear of an area; infinite if it never is."""
+        hits = self._cells.query(area, predicate="intersects")
+        if not len(hits):
+            return None
+        first, last = int(hits.min()), int(hits.max()) + 1
+        return (
+            float(self.fronts_m[first]) if first > 0 else -math.inf,
+            float(self.fronts_m[last]) if last < len(self.fronts_m) - 1 else math.inf,
+        )
+
+
+def overlapping(a: Array, a_size: Size, b: Array, b_size: Size) -> NDArray[np.bool_]:
+    """Whether rectangles at poses `a` and `b` overlap, by separating axes. Poses broadcast."""
+    dx, dy = b[..., 0] - a[..., 0], b[..., 1] - a[..., 1]
+    a_cos, a_sin = np.cos(a[..., 2]), np.sin(a[..., 2])
+    b_cos, b_sin = np.cos(b[..., 2]), np.sin(b[..., 2])
+    cos, sin = np.abs(a_cos * b_cos + a_sin * b_sin), np.abs(a_cos * b_sin - a_sin * b_cos)
+    (a_long, a_wide), (b_long, b_wide) = a_size, b_size
+    return (
+        (2 * np.abs(dx * a_cos + dy * a_sin) < a_long + b_long * cos + b_wide * sin)
+        & (2 * np.abs(dy * a_cos - dx * a_sin) < a_wide + b_long * sin + b_wide * cos)
+        & (2 * np.abs(dx * b_cos + dy * b_sin) < b_long + a_long * cos + a_wide * sin)
+        & (2 * np.abs(dy * b_cos - dx * b_sin) < b_wide + a_long * sin + a_wide * cos)
+    )

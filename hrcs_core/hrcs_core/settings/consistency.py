@@ -1,0 +1,75 @@
+"""Combinations of settings that are each in range, but cannot hold together."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from hrcs_core.settings.declare import Named
+from hrcs_core.settings.model import Settings
+from hrcs_core.settings.values import one_of
+from hrcs_core.settings.vehicles import VehicleType, standard_types
+
+
+class Objection(NamedTuple):
+    """The keys that take part, the likeliest culprit first, and the cause."""
+
+    keys: tuple[str, ...]
+    cause: str
+
+
+def without_unfit_standard_types(settings: Settings) -> Settings:
+    """Leave out the built-in types that the site does not admit, such as a bus on a table top."""
+    standard, site = standard_types(), settings.junction
+
+    def unfit(name: str, kind: VehicleType) -> bool:
+        fits = kind.length_m <= site.max_length_m and kind.width_m <= site.max_width_m
+        return not fits and kind == standard.get(name)
+
+    kept = Named(item for item in settings.vehicle_types.items() if not unfit(*item))
+    return dataclasses.replace(settings, vehicle_types=kept)
+
+
+def objections(settings: Settings) -> Iterator[Objection]:
+    yield from _about_vehicles(settings)
+    yield from _about_timing(settings)
+
+
+def _about_vehicles(settings: Settings) -> Iterator[Objection]:
+    site, vehicle, types = settings.junction, settings.vehicle, settings.vehicle_types
+    for name, kind in types.items():
+        for measure in ("length_m", "width_m"):
+            size_m, most_m = getattr(kind, measure), getattr(site, f"max_{measure}")
+            if size_m > most_m:
+                keys = (f"vehicle_types.{name}.{measure}", f"junction.max_{measure}")
+                yield Objection(keys, f"{keys[0]} ({size_m:g}) exceeds {keys[1]} ({most_m:g})")
+    if vehicle.type not in types:
+        keys = ("junction.max_length_m", "junction.max_width_m")
+        if vehicle.type in standard_types():
+            cause = f"the site does not admit a {vehicle.type}; change its size or vehicle.type"
+            yield Objection(("vehicle.type", *keys), cause)
+        yield Objection(("vehicle.type",), one_of(vehicle.type, types))
+    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", vehicle.id) or len(vehicle.id) > 48:
+        cause = "it names topics: start with a letter, and use up to 48 letters, digits and _"
+        yield Objection(("vehicle.id",), cause)
+    if not site.frame:
+        yield Objection(("junction.frame",), "is empty")
+
+
+def _about_timing(settings: Settings) -> Iterator[Objection]:
+    planner, protocol = settings.planner, settings.protocol
+    limit_mps = settings.junction.speed_limit_mps
+    if planner.min_speed_mps >= limit_mps:
+        keys = ("planner.min_speed_mps", "junction.speed_limit_mps")
+        yield Objection(keys, f"{keys[0]} must be below {keys[1]} ({limit_mps:g})")
+    if planner.exit_speed_mps > limit_mps:
+        keys = ("planner.exit_speed_mps", "junction.speed_limit_mps")
+        yield Objection(keys, f"{keys[0]} must not exceed {keys[1]} ({limit_mps:g})")
+    if protocol.rate_hz > settings.control.rate_hz:
+        keys = ("protocol.rate_hz", "control.rate_hz")
+        yield Objection(keys, f"a car announces at most once a tick: keep {keys[0]} <= {keys[1]}")
+    if protocol.lease_s < 2 / protocol.rate_hz:
+        keys = ("protocol.lease_s", "protocol.rate_hz")
+        yield Objection(keys, f"an echo takes {2 / protocol.rate_hz:g} s, longer than {keys[0]}")
