@@ -6,10 +6,12 @@ import math
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from hrcs_core.junction import build_junction
 from hrcs_core.records import SIMULATION_EPOCH_S, Inputs, Status, Truth
 from hrcs_core.settings import Settings
+from hrcs_core.settings.control import NoiseSettings
 from hrcs_sim.car import Car, Slot
 from hrcs_sim.entry import EntryLane
 from hrcs_sim.plant import SAME_TIME_S
@@ -27,7 +29,8 @@ class World:
 
     Times are those of the arrivals plus `SIMULATION_EPOCH_S`. Controllers are named `car_1`,
     `car_2` and so on, and each drives one crossing after another; with `max_slots`, a car that
-    finds them all busy waits outside.
+    finds them all busy waits outside. `noise` is what cars really get, where that should differ
+    from the bounds that their controllers assume.
     """
 
     def __init__(
@@ -36,9 +39,11 @@ class World:
         arrivals: Sequence[Arrival],
         seed: int,
         max_slots: int | None = None,
+        noise: NoiseSettings | None = None,
     ) -> None:
         junction = build_junction(settings)
         self.settings = settings
+        self._real = settings if noise is None else replace(settings, noise=noise)
         self.cars: list[Car] = []  # in the zone
         self.finished = 0
         self._seed = seed
@@ -49,7 +54,7 @@ class World:
             name: envelope_for(settings, name).cruise_speed_mps
             for name in sorted({arrival.type or settings.vehicle.type for arrival in arrivals})
         }
-        self._lanes = {route.lane: EntryLane(settings) for route in junction.routes.values()}
+        self._lanes = {route.lane: EntryLane(self._real) for route in junction.routes.values()}
         self._max_slots = math.inf if max_slots is None else max_slots
         self._slots: dict[str, Slot] = {}
         self._free: deque[Slot] = deque()
@@ -173,7 +178,7 @@ class World:
                 return
             index = lane.queue.popleft()
             arrival, route = self._arrivals[index], self._routes[index]
-            car = Car(self.settings, self._seed, index + 1, arrival, route, slot, self.now_s)
+            car = Car(self._real, self._seed, index + 1, arrival, route, slot, self.now_s)
             lane.first = self._busy[slot.vehicle_id] = car
 
     def _take_slot(self) -> Slot | None:
@@ -182,6 +187,6 @@ class World:
         if len(self._slots) >= self._max_slots:
             return None
         vehicle_id = f"car_{len(self._slots) + 1}"
-        slot = Slot(vehicle_id, clock_offset_s(self.settings, self._seed, vehicle_id))
+        slot = Slot(vehicle_id, clock_offset_s(self._real, self._seed, vehicle_id))
         self._slots[vehicle_id] = slot
         return slot
