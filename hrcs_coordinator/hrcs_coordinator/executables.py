@@ -15,16 +15,11 @@ def coordinator_node(argv: Sequence[str] | None = None) -> int:
         parser = Arguments(
             "coordinator_node", "Relay between the cars.", "coordinator_node --config site.yaml"
         )
-        parser.add_controller_options()
-        parser.add_argument(
-            "--known-empty",
-            action="store_true",
-            help="for simulations only: do not wait for cars that may still be crossing",
-        )
+        parser.add_record_option()
         settings, options = parser.read(arguments)
 
         from hrcs_coordinator.node import CoordinatorNode
 
-        return [CoordinatorNode(settings, options.stepped, options.known_empty, options.record)]
+        return [CoordinatorNode(settings, record=options.record)]
 
     return run(build, argv)

@@ -7,22 +7,25 @@ from pathlib import Path
 from typing import Any
 
 from hrcs_msgs.srv import Release
-from rosgraph_msgs.msg import Clock
 
 from hrcs_coordinator.relay import Relay
 from hrcs_core import topics
 from hrcs_core.messages import ros_type, to_ros
 from hrcs_core.records import Announcement, Phase, Roster, RosterEntry
-from hrcs_core.ros import qos, stepping
+from hrcs_core.ros import qos
 from hrcs_core.ros.inbox import Inbox
 from hrcs_core.ros.shell import DIAGNOSTICS_PERIOD_S, OK, WARN, Shell, diagnostic, fresh_identity
 from hrcs_core.settings import Settings
 
+NAME = "coordinator"
 RELEASE_SERVICE = "hrcs/release"
 
 
 class CoordinatorNode(Shell):
-    """Runs the relay. `node_options` go to rclpy's `Node`."""
+    """Runs the relay. `node_options` go to rclpy's `Node`.
+
+    A stepped node has no timer and reads no clock: a simulator calls `step`.
+    """
 
     def __init__(
         self,
@@ -30,27 +33,30 @@ class CoordinatorNode(Shell):
         stepped: bool = False,
         known_empty: bool = False,
         record: Path | None = None,
+        epoch: int | None = None,
         **node_options: Any,
     ) -> None:
-        super().__init__(stepping.COORDINATOR, settings, stepped, **node_options)
-        self._relay = Relay(self.settings, fresh_identity(), known_empty)
+        super().__init__(NAME, settings, stepped, **node_options)
+        self._relay = Relay(self.settings, epoch or fresh_identity(), known_empty)
         self._reported_s = -math.inf
         self._logged = ""
-        self.introduce(stepping.COORDINATOR, record)
+        self.introduce(NAME, record)
         radio = qos.RELIABLE if stepped else qos.RADIO
-        self._announcements = Inbox(self, Announcement, topics.ANNOUNCEMENTS, radio)
+        wakes = radio.depth if stepped else 0
+        self._announcements = Inbox(self, Announcement, topics.ANNOUNCEMENTS, radio, wakes=wakes)
         self._rosters = self.create_publisher(ros_type(Roster), topics.ROSTER, radio)
         self.create_service(Release, RELEASE_SERVICE, self._on_release)
-        if stepped:
-            name = stepping.COORDINATOR
-            self._done = self.create_publisher(Clock, stepping.done_topic(name), qos.RELIABLE)
-            self.create_subscription(Clock, stepping.step_topic(name), self._on_step, qos.RELIABLE)
-        else:
+        if not stepped:
             self.steady_timer(1.0 / self.settings.control.rate_hz, self._on_timer)
 
-    def _on_step(self, step: Clock) -> None:
-        self._tick(self._announcements.take(), stepping.seconds(step))
-        self._done.publish(step)
+    @property
+    def received(self) -> int:
+        """How many announcements have come since the start."""
+        return self._announcements.received
+
+    def step(self, now_s: float) -> bool:
+        """Tick at this time, and say whether a roster went out."""
+        return self._tick(self._announcements.take(), now_s)
 
     def _on_timer(self) -> None:
         announcements = self._announcements.take()
@@ -63,7 +69,7 @@ class CoordinatorNode(Shell):
         self.get_logger().warning(f"release of {request.vehicle_id[:64]!r}: {response.message}")
         return response
 
-    def _tick(self, announcements: list[Announcement], now_s: float) -> None:
+    def _tick(self, announcements: list[Announcement], now_s: float) -> bool:
         for announcement in announcements:
             self._relay.receive(announcement, now_s)
         roster = self._relay.tick(now_s)
@@ -74,6 +80,7 @@ class CoordinatorNode(Shell):
             if abs(now_s - self._reported_s) >= DIAGNOSTICS_PERIOD_S:
                 self._report(roster)
         self.record(now_s, messages)
+        return roster is not None
 
     def _report(self, roster: Roster) -> None:
         concerns = _concerns(roster)
@@ -88,7 +95,7 @@ class CoordinatorNode(Shell):
             "cars": len(roster.entries),
             **{f"dropped: {cause}": count for cause, count in dropped.items()},
         }
-        rows = [diagnostic(stepping.COORDINATOR, WARN if concerns else OK, summary, values)]
+        rows = [diagnostic(NAME, WARN if concerns else OK, summary, values)]
         rows.append(diagnostic("roster", OK, f"{len(roster.entries)} cars", _table(roster)))
         self.report(roster.stamp_s, rows)
         self._reported_s = roster.stamp_s

@@ -13,12 +13,12 @@ def vehicle_node(argv: Sequence[str] | None = None) -> int:
 
     def build(arguments: list[str]) -> list[Any]:
         parser = Arguments("vehicle_node", "Drive one car.", "vehicle_node --config car.yaml")
-        parser.add_controller_options()
+        parser.add_record_option()
         settings, options = parser.read(arguments)
 
         from hrcs_vehicle.node import VehicleNode
 
-        return [VehicleNode(settings, settings.vehicle.id, options.stepped, options.record)]
+        return [VehicleNode(settings, settings.vehicle.id, record=options.record)]
 
     return run(build, argv)
 

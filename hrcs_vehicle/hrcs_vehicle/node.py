@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from rclpy.duration import Duration
-from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
 from hrcs_core import topics
+from hrcs_core.junction import build_junction
 from hrcs_core.messages import ros_type, to_ros
 from hrcs_core.records import (
     Announcement,
@@ -27,7 +27,7 @@ from hrcs_core.records import (
     State,
     Status,
 )
-from hrcs_core.ros import qos, stepping
+from hrcs_core.ros import qos
 from hrcs_core.ros.inbox import Inbox
 from hrcs_core.ros.shell import (
     DIAGNOSTICS_PERIOD_S,
@@ -58,7 +58,10 @@ _DELIVERY_WAIT_S = 1.0
 
 
 class VehicleNode(Shell):
-    """Runs one car's controller. `node_options` go to rclpy's `Node`."""
+    """Runs one car's controller. `node_options` go to rclpy's `Node`.
+
+    A stepped node has no timer and reads no clock: a simulator calls `request` and `step`.
+    """
 
     def __init__(
         self,
@@ -66,6 +69,7 @@ class VehicleNode(Shell):
         vehicle_id: str,
         stepped: bool = False,
         record: Path | None = None,
+        boot: int | None = None,
         **node_options: Any,
     ) -> None:
         name = f"{vehicle_id}_controller"
@@ -73,7 +77,9 @@ class VehicleNode(Shell):
         self._id = vehicle_id
         self._shadow = self.settings.vehicle.shadow
         self._period_s = 1.0 / self.settings.control.rate_hz
-        self._controller = Controller(self.settings, vehicle_id, fresh_identity())
+        self._controller = Controller(self.settings, vehicle_id, boot or fresh_identity())
+        if not stepped:
+            _prepare_conflicts(self.settings)
         self._pacer = Pacer(self._period_s)
         self._requests: deque[Request] = deque()
         self._status: Status | None = None
@@ -83,6 +89,24 @@ class VehicleNode(Shell):
         self._slowest_ms = 0.0
         self.introduce(vehicle_id, record)
         self._connect()
+
+    @property
+    def received(self) -> int:
+        """How many fixes, rosters and missions have come since the start."""
+        return self._fixes.received + self._rosters.received + self._missions.received
+
+    def request(self, request: Request) -> bool:
+        """Queue a request for the next tick, if there is room. An emergency stop goes first."""
+        if request is Request.EMERGENCY_STOP:
+            self._requests.clear()
+        has_room = len(self._requests) < _MAX_WAITING_REQUESTS
+        if has_room and request is not Request.NONE:
+            self._requests.append(request)
+        return has_room
+
+    def step(self, now_s: float) -> bool:
+        """Tick at this time, and say whether an announcement went out."""
+        return self._tick(now_s)
 
     def _connect(self) -> None:
         vehicle_id = self._id
@@ -98,19 +122,17 @@ class VehicleNode(Shell):
                 topics.ANNOUNCEMENTS,
                 qos.RELIABLE if self.stepped else qos.RADIO,
             )
-        self._missions = Inbox(
-            self, Mission, topics.mission(vehicle_id), qos.RELIABLE, newest_only=True
-        )
+        odometry, mission = topics.odometry(vehicle_id), topics.mission(vehicle_id)
+        if self.stepped:
+            every = qos.RELIABLE.depth
+            self._fixes = Inbox(self, Fix, odometry, qos.RELIABLE, wakes=every)
+            self._rosters = Inbox(self, Roster, topics.ROSTER, qos.RELIABLE, wakes=every)
+            self._missions = Inbox(self, Mission, mission, qos.RELIABLE, wakes=every)
+            return
         for name, (request, granted) in _SERVICES.items():
             callback = partial(self._on_request, request, granted)
             self.create_service(Trigger, f"{vehicle_id}/{name}", callback)
-        odometry = topics.odometry(vehicle_id)
-        if self.stepped:
-            self._fixes = Inbox(self, Fix, odometry, qos.RELIABLE)
-            self._rosters = Inbox(self, Roster, topics.ROSTER, qos.RELIABLE, newest_only=True)
-            step = stepping.step_topic(vehicle_id)
-            self.create_subscription(Clock, step, self._on_step, qos.RELIABLE)
-            return
+        self._missions = Inbox(self, Mission, mission, qos.COMMAND)
         self._fixes = Inbox(
             self, Fix, odometry, qos.SENSOR, wakes=_ODOMETRY_WAKES, on_arrival=self._on_odometry
         )
@@ -119,9 +141,6 @@ class VehicleNode(Shell):
         self._timer = self.steady_timer(self._period_s, self._on_timer)
         if self.simulated_time:
             self.get_logger().info("on simulated time: nothing is sent before the first /clock")
-
-    def _on_step(self, step: Clock) -> None:
-        self._tick(stepping.seconds(step))
 
     def _on_odometry(self) -> None:
         if self._pacer.arrived(self._pace_s()):
@@ -136,15 +155,11 @@ class VehicleNode(Shell):
     def _on_request(
         self, request: Request, granted: tuple[State, ...], _: Any, response: Any
     ) -> Any:
-        if request is Request.EMERGENCY_STOP:
-            self._requests.clear()
-        if len(self._requests) >= _MAX_WAITING_REQUESTS:
+        if not self.request(request):
             response.success, response.message = False, "too many requests wait for a tick"
             return response
-        self._requests.append(request)
-        if not self.stepped:
-            time.sleep(self._pacer.rest_s(self._pace_s()))
-            self._tick_now(by_timer=True)
+        time.sleep(self._pacer.rest_s(self._pace_s()))
+        self._tick_now(by_timer=True)
         if self._requests or self._status is None:
             response.success, response.message = True, "will be applied at the next tick"
         else:
@@ -169,7 +184,7 @@ class VehicleNode(Shell):
         self._timer.timer_period_ns = int(wait_s * 1e9)
         self._timer.reset()
 
-    def _tick(self, step_s: float | None) -> None:
+    def _tick(self, step_s: float | None) -> bool:
         inputs = self._gather(step_s)
         command = self._controller.control(inputs)
         self._send(command)
@@ -189,6 +204,7 @@ class VehicleNode(Shell):
         since_s = abs(status.stamp_s - self._reported_s)
         if changed or since_s >= DIAGNOSTICS_PERIOD_S or status.request is Request.SHUT_DOWN:
             self._report(status)
+        return announcement is not None
 
     def _gather(self, step_s: float | None) -> Inputs:
         fixes = tuple(self._fixes.take())
@@ -291,3 +307,9 @@ class VehicleNode(Shell):
             self._send(full_brake(types.get(in_use, types[self.settings.vehicle.type]), now_s))
         summary = f"FAULT: the node failed with {self.failure}"
         self.report(now_s, [diagnostic(self._id, ERROR, summary, {"state": State.FAULT.name})])
+
+
+def _prepare_conflicts(settings: Settings) -> None:
+    """Work out now what would otherwise cost a tick when a new kind of car appears."""
+    sizes = {name: (kind.length_m, kind.width_m) for name, kind in settings.vehicle_types.items()}
+    build_junction(settings).prepare(list(sizes.values()), own=sizes[settings.vehicle.type])

@@ -37,7 +37,7 @@ class Inbox(Generic[Record]):
 
     The first `wakes` messages after a tick are decoded as they arrive, and `on_arrival` is called.
     The rest wait in the middleware's queue, which drops the oldest when it is full, until the tick
-    calls `take`. With `newest_only`, just the last of those is decoded.
+    calls `take`.
     """
 
     def __init__(
@@ -49,8 +49,8 @@ class Inbox(Generic[Record]):
         *,
         wakes: int = 0,
         on_arrival: Callable[[], None] | None = None,
-        newest_only: bool = False,
     ) -> None:
+        self.received = 0
         self.undecodable = 0
         self.overflows = 0  # ticks that found the queue full
         self._record_class = record_class
@@ -58,7 +58,6 @@ class Inbox(Generic[Record]):
         self._depth = qos.depth
         self._wakes = wakes
         self._on_arrival = on_arrival
-        self._newest_only = newest_only
         self._records: list[Record] = []
         self._gate = _Gate(wakes)
         self._subscription = node.create_subscription(
@@ -76,7 +75,7 @@ class Inbox(Generic[Record]):
                     break
                 waiting.append(taken[0])
         self.overflows += len(waiting) == self._depth
-        for data in waiting[-1:] if self._newest_only else waiting:
+        for data in waiting:
             self._decode(data)
         self._gate.wakes_left = self._wakes
         records, self._records = self._records, []
@@ -88,6 +87,7 @@ class Inbox(Generic[Record]):
             self._on_arrival()
 
     def _decode(self, data: bytes) -> bool:
+        self.received += 1
         try:
             message = deserialize_message(data, self._type)
             self._records.append(from_message(message, self._record_class))

@@ -35,10 +35,9 @@ class Arguments(argparse.ArgumentParser):
             "--set", action="append", default=[], metavar="KEY=VALUE", help="change one setting"
         )
 
-    def add_controller_options(self) -> None:
-        """Add the options of the nodes that take part in a crossing."""
+    def add_record_option(self) -> None:
+        """For the nodes that can write a bag."""
         self.add_argument("--record", metavar="DIR", help="write a bag to this new folder")
-        self.add_argument("--stepped", action="store_true", help="tick when a simulator says so")
 
     def error(self, message: str) -> Any:
         raise InputError(message)

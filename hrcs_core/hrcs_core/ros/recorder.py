@@ -7,8 +7,6 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from hrcs_core.errors import InputError
-
 _MAX_WAITING_TICKS = 600
 _CLOSE_WAIT_S = 30.0
 
@@ -19,10 +17,7 @@ class Recorder:
     def __init__(self, folder: Path) -> None:
         from hrcs_core.recording import BagWriter
 
-        try:
-            self._writer = BagWriter(folder)
-        except OSError as error:
-            raise InputError(f"{folder}: cannot record there: {error.strerror}") from None
+        self._writer = BagWriter(folder)
         self._folder = folder
         self._failure = ""
         self._lost_ticks = 0
