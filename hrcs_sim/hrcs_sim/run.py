@@ -1,10 +1,9 @@
-"""A whole simulation in one process: the world, the radio, the relay and every controller."""
+"""A whole simulation: the world, the radio and the nodes in step, recorded and audited."""
 
 from __future__ import annotations
 
 import signal
 import threading
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -13,20 +12,19 @@ from typing import Any
 
 from hrcs_analysis.outputs import write_outputs
 from hrcs_analysis.run import Run, RunCollector
-from hrcs_coordinator.relay import Relay
 from hrcs_core import topics
 from hrcs_core.messages import run_info
 from hrcs_core.recording import BagWriter
-from hrcs_core.records import Announcement, Inputs, Roster, Status
+from hrcs_core.records import Announcement, Status
 from hrcs_core.settings import Settings
 from hrcs_core.wellformed import newer
+from hrcs_sim.nodes import LocalNodes, Nodes
 from hrcs_sim.progress import progress_bar
 from hrcs_sim.radio import Radio
 from hrcs_sim.run_folder import create_run_folder
 from hrcs_sim.scenario import Scenario, check_scenario
 from hrcs_sim.traffic import Arrival
 from hrcs_sim.world import World
-from hrcs_vehicle.controller import Controller
 from hrcs_vehicle.scheduling import Scheduler
 
 
@@ -59,15 +57,18 @@ def simulate(
     scheduler: Scheduler | None = None,
     progress: bool = False,
     world: World | None = None,
+    nodes: Nodes | None = None,
 ) -> RunResult:
     """Drive these arrivals through the junction, and audit the result.
 
     Files are written only if `out` names a folder, which must be new or empty. `scheduler` replaces
-    `scheduler.policy`. `world` replaces the physics, and must have been made for these arrivals.
-    Ctrl-C finishes the tick, closes the bag and raises `KeyboardInterrupt`.
+    `scheduler.policy`. Ctrl-C finishes the tick, closes the bag and raises `KeyboardInterrupt`.
+
+    `world` and `nodes` are not public: they let SUMO or ROS 2 take the place of a part.
     """
     check_scenario(Scenario(settings, arrivals, seed))
     world = world or World(settings, arrivals, seed)
+    nodes = nodes or LocalNodes(world, scheduler)
     folder = None if out is None else create_run_folder(out)
     info = run_info(settings, "simulator", seed, len(arrivals))
     collector = RunCollector(settings, info)
@@ -77,7 +78,7 @@ def simulate(
         if writer is not None:
             writer.write(topics.RUN_INFO, info, world.now_s)
         bar = stack.enter_context(progress_bar(len(arrivals), progress))
-        loop = _Loop(world, Radio(settings, seed), scheduler, collector, writer)
+        loop = _Loop(world, Radio(settings, seed), nodes, collector, writer)
         while not world.done and not interrupted.is_set():
             loop.tick()
             bar.update(world.finished - bar.n)
@@ -89,91 +90,41 @@ def simulate(
     return RunResult(run, folder, world.stalled)
 
 
+@dataclass
 class _Loop:
-    """Carries records between the parts, as DDS does between the nodes."""
+    """Carries records between the world, the radio and the nodes, and records them."""
 
-    def __init__(
-        self,
-        world: World,
-        radio: Radio,
-        scheduler: Scheduler | None,
-        collector: RunCollector,
-        writer: BagWriter | None,
-    ) -> None:
-        self._world = world
-        self._radio = radio
-        self._scheduler = scheduler
-        self._collector = collector
-        self._writer = writer
-        self._epoch = world.coordinator_epoch
-        self._relay = self._start_relay(known_empty=True)
-        self._controllers: dict[str, tuple[int, Controller]] = {}
-        self._plans: dict[str, int] = {}
+    _world: World
+    _radio: Radio
+    _nodes: Nodes
+    _collector: RunCollector
+    _writer: BagWriter | None
 
     def tick(self) -> None:
-        world = self._world
-        sensed = world.sense()
-        self._radio.silenced = world.silenced
-        rosters = self._coordinate(list(sensed))
-        statuses = {
-            vehicle_id: self._drive(vehicle_id, inputs, rosters.get(vehicle_id))
-            for vehicle_id, inputs in sensed.items()
-        }
+        world, radio, now_s = self._world, self._radio, self._world.now_s
+        inputs = world.sense()
+        radio.silenced = world.silenced
+        if (roster := self._nodes.coordinate(radio.receive_up(now_s))) is not None:
+            self._publish(topics.ROSTER, roster)
+            radio.send_down(inputs, roster, now_s)
+        for vehicle_id, arrived in radio.receive_down(now_s):
+            given = inputs.get(vehicle_id)
+            if given is not None and (given.roster is None or newer(arrived, given.roster)):
+                inputs[vehicle_id] = replace(given, roster=arrived)
+        statuses = {}
+        for vehicle_id, (announcement, status) in self._nodes.drive(inputs).items():
+            if announcement is not None:
+                radio.send_up(vehicle_id, announcement, now_s)
+            self._record(announcement, status)
+            statuses[vehicle_id] = status
         self._publish(topics.TRUTH, world.truth())
         world.advance(statuses)
 
-    def _start_relay(self, known_empty: bool) -> Relay | None:
-        if self._epoch is None:
-            return None
-        return Relay(self._world.settings, self._epoch, known_empty=known_empty)
-
-    def _coordinate(self, listeners: Sequence[str]) -> dict[str, Roster]:
-        """Run the coordinator, and return the newest roster that has reached each car."""
-        now_s = self._world.now_s
-        if (epoch := self._world.coordinator_epoch) != self._epoch:
-            self._epoch = epoch
-            self._relay = self._start_relay(known_empty=False)
-        heard = self._radio.receive_up(now_s)
-        if self._relay is not None:
-            for announcement in heard:
-                self._relay.receive(announcement, now_s)
-            if (roster := self._relay.tick(now_s)) is not None:
-                self._publish(topics.ROSTER, roster)
-                self._radio.send_down(listeners, roster, now_s)
-        newest: dict[str, Roster] = {}
-        for vehicle_id, arrived in self._radio.receive_down(now_s):
-            if vehicle_id not in newest or newer(arrived, newest[vehicle_id]):
-                newest[vehicle_id] = arrived
-        return newest
-
-    def _drive(self, vehicle_id: str, inputs: Inputs, roster: Roster | None) -> Status:
-        controller = self._controller(vehicle_id)
-        if roster is not None:
-            inputs = Inputs(inputs.now_s, inputs.fixes, roster, inputs.request, inputs.mission)
-        controller.control(inputs)
-        started_s = time.perf_counter()
-        announcement, status = controller.deliberate()
-        if status.plans > self._plans.get(vehicle_id, 0):
-            status = replace(status, solve_ms=1e3 * (time.perf_counter() - started_s))
-        self._plans[vehicle_id] = status.plans
-        if announcement is not None:
-            self._radio.send_up(vehicle_id, announcement, self._world.now_s)
-        self._record(inputs, announcement, status)
-        return status
-
-    def _controller(self, vehicle_id: str) -> Controller:
-        world = self._world
-        restarts = world.restarts(vehicle_id)
-        if vehicle_id not in self._controllers or self._controllers[vehicle_id][0] != restarts:
-            fresh = Controller(world.settings, vehicle_id, world.boot(vehicle_id), self._scheduler)
-            self._controllers[vehicle_id] = (restarts, fresh)
-        return self._controllers[vehicle_id][1]
-
-    def _record(self, inputs: Inputs, announcement: Announcement | None, status: Status) -> None:
+    def _record(self, announcement: Announcement | None, status: Status) -> None:
         vehicle_id, now_s = status.vehicle_id, self._world.now_s
         if self._writer is not None:
             # The status holds these too, but other tools look for them on a car's own topics.
-            for fix in inputs.fixes:
+            for fix in status.fixes:
                 self._writer.write(topics.odometry(vehicle_id), fix, now_s)
             self._writer.write(topics.command(vehicle_id), status.command, now_s)
         if announcement is not None:

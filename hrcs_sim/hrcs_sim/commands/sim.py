@@ -4,6 +4,15 @@ from __future__ import annotations
 
 import argparse
 import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hrcs_sim.run_folder import create_run_folder
+
+if TYPE_CHECKING:
+    from hrcs_sim.nodes import Nodes
+    from hrcs_sim.scenario import Scenario
+    from hrcs_sim.world import World
 
 HELP = "Simulate traffic through the junction, and audit it."
 EXAMPLE = """\
@@ -43,13 +52,13 @@ def run(args: argparse.Namespace) -> int:
         from hrcs_sim.ros.launcher import run_over_ros
 
         return run_over_ros(args)
+    return conduct(scenario_of(args), create_run_folder(args.out), args)
 
-    from hrcs_analysis.outputs import summary_table
-    from hrcs_sim.run import simulate
-    from hrcs_sim.run_folder import create_run_folder
+
+def scenario_of(args: argparse.Namespace) -> Scenario:
     from hrcs_sim.scenario import load_scenario
 
-    scenario = load_scenario(
+    return load_scenario(
         args.config,
         args.overrides,
         args.seed,
@@ -58,7 +67,19 @@ def run(args: argparse.Namespace) -> int:
         args.vehicles,
         args.duration,
     )
-    folder = create_run_folder(args.out)
+
+
+def conduct(
+    scenario: Scenario,
+    folder: Path,
+    args: argparse.Namespace,
+    world: World | None = None,
+    nodes: Nodes | None = None,
+) -> int:
+    """Run the scenario into the folder, print the summary, and return the exit status."""
+    from hrcs_analysis.outputs import summary_table
+    from hrcs_sim.run import simulate
+
     try:
         result = simulate(
             scenario.settings,
@@ -68,6 +89,8 @@ def run(args: argparse.Namespace) -> int:
             bag=not args.no_bag,
             report=not args.no_report,
             progress=True,
+            world=world,
+            nodes=nodes,
         )
     except KeyboardInterrupt:
         if (folder / "bag").exists():
