@@ -1,0 +1,5 @@
+"""Reading rosbag2 bags, whole or damaged, with no ROS."""
+
+from hrcs_analysis.bags.recording import Recording
+
+__all__ = ["Recording"]

@@ -1,0 +1,161 @@
+"""One or more bags, read as one stream of records."""
+
+from __future__ import annotations
+
+import re
+import tempfile
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from hrcs_analysis.bags.bag import open_bags
+from hrcs_analysis.bags.compression import ZSTD_MAGIC, expanded
+from hrcs_analysis.bags.merge import Seen, merged
+from hrcs_analysis.bags.storage import Topic, listing, printable
+from hrcs_core import __version__, topics
+from hrcs_core.errors import InputError
+from hrcs_core.layout import type_name
+from hrcs_core.messages import FORMAT_VERSION
+from hrcs_core.recording.cdr import decode
+from hrcs_core.recording.definitions import schema_of
+from hrcs_core.records import Announcement, Roster, RunInfo, Status, Truth
+from hrcs_core.settings import Settings, settings_from_yaml
+
+SIMULATOR = "simulator"
+COORDINATOR = "coordinator"
+MAX_MESSAGE_BYTES = 64 * 2**20  # a full roster is under 2 MB
+
+_RECORDS = (RunInfo, Truth, Status, Announcement, Roster)
+
+
+class Recording:
+    """Bags of one run. Use it in a `with` block, which removes any temporary copies.
+
+    Topics are found by type, so their names and namespaces do not matter. Raises `InputError` for
+    a path that is no bag; damage inside a bag ends up in `problems`.
+    """
+
+    def __init__(self, paths: str | Path | Sequence[str | Path]) -> None:
+        given = [paths] if isinstance(paths, (str, Path)) else list(paths)
+        if not given:
+            raise InputError("no bag was named")
+        self.label = listing([str(path) for path in given], 3)
+        self._scratch = tempfile.TemporaryDirectory(prefix="hrcs-bag-")
+        try:
+            scratch = Path(self._scratch.name)
+            self._bags = [b for p in given for b in open_bags(Path(p).expanduser(), scratch)]
+        except BaseException:
+            self._scratch.cleanup()
+            raise
+        self._files = [file for bag in self._bags for file in bag.files]
+        self._undecoded: Counter[str] = Counter()
+        self._simulation: RunInfo | None = None
+
+    def __enter__(self) -> Recording:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._scratch.cleanup()
+
+    def records(self, kinds: Collection[type] = _RECORDS) -> Iterator[tuple[float, Any]]:
+        """Log time in seconds and record, in order, each record once. Every call starts anew."""
+        classes = {type_name(kind): kind for kind in kinds}
+        seen = Seen()
+        undecoded: Counter[str] = Counter()
+        for time_ns, topic, data in merged(self._files, lambda topic: topic.type in classes):
+            try:
+                record = self._decode(topic, data, classes[topic.type])
+            except InputError:
+                raise
+            except ValueError as error:
+                cause = _cause(error)
+                undecoded[f"messages on {printable(topic.name)} were skipped: {cause}"] += 1
+                continue
+            if seen.is_new(record):
+                yield time_ns / 1e9, record
+        self._undecoded |= undecoded
+
+    def settings_of(self, info: RunInfo) -> Settings:
+        """The settings that a node recorded."""
+        source = f"{self.label}: the settings recorded by {printable(info.source)}"
+        return settings_from_yaml(info.settings_yaml, source)
+
+    def problems(self) -> list[str]:
+        """What could not be read, one line each. Complete once `records` has run to its end."""
+        skipped = [f"{self.label}: {count} {what}" for what, count in self._undecoded.items()]
+        return [problem for bag in self._bags for problem in bag.problems()] + skipped
+
+    def refusal(self, lack: str) -> InputError:
+        """The error for bags that do not hold what is needed, with what they hold instead."""
+        for _ in merged(self._files, lambda _: False):  # the counts need one whole pass
+            pass
+        types = {name: kind for file in self._files for name, kind in file.topics.items()}
+        counts = sum((file.read for file in self._files), Counter[str]())
+        held = [
+            f"{printable(name)} ({printable(kind)}, {counts[name]} messages)"
+            for name, kind in sorted(types.items())
+        ]
+        holds = f"its topics are {listing(held, 20)}" if held else "it has no topics"
+        return InputError("; ".join([f"{self.label}: {lack}", holds, *self.problems()[:3]]))
+
+    def lacks_settings(self, whose: str = "") -> InputError:
+        """The error for bags that do not say what settings were in use."""
+        lack = f"no settings were recorded{whose} (topic {topics.RUN_INFO})"
+        remedy = "name the run's settings file with --config"
+        return InputError("; ".join([f"{self.label}: {lack}", remedy, *self.problems()[:3]]))
+
+    def _decode(self, topic: Topic, data: bytes, kind: type) -> Any:
+        if data.startswith(ZSTD_MAGIC):  # rosbag2's `message` mode; CDR never starts like this
+            data = expanded("zstd", data, MAX_MESSAGE_BYTES)
+        if kind is RunInfo:
+            self._check_version(data)
+        if not _is_ours(topic.definition, topic.type):
+            raise ValueError(f"the bag's {topic.type} has other fields than this release's")
+        record: Any = decode(data, kind)
+        if kind is RunInfo and record.source == SIMULATOR:
+            if self._simulation not in (None, record):
+                raise InputError(
+                    f"{self.label}: these are different simulations; take one at a time"
+                )
+            self._simulation = record
+        return record
+
+    def _check_version(self, data: bytes) -> None:
+        """Reads only the first field, since a later format may change all the others."""
+        version = int.from_bytes(data[4:8], "little")
+        if data[:2] == b"\x00\x01" and version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.label}: recorded in format {version}, and HRCS {__version__} reads up to"
+                f" format {FORMAT_VERSION}; install a newer release"
+            )
+
+
+def _cause(error: ValueError) -> str:
+    """One of a few texts, so that a million bad messages make a few lines."""
+    if isinstance(error, UnicodeDecodeError):
+        return "a string is not UTF-8"
+    return re.sub(r"^\d+ is not a valid (\w+)", r"an unknown \1", str(error))
+
+
+@lru_cache(maxsize=64)
+def _is_ours(definition: str, name: str) -> bool:
+    """Whether a stored definition lays the bytes out as this release does. True without one."""
+    kind = next(kind for kind in _RECORDS if type_name(kind) == name)
+    ours = _field_types(schema_of(kind)[1])
+    stored = _field_types(definition)
+    return all(not stored.get(part) or stored[part] == types for part, types in ours.items())
+
+
+def _field_types(definition: str) -> dict[str, list[str]]:
+    """For each message in a definition, the types of its fields. The first has no name."""
+    parts: dict[str, list[str]] = {"": []}
+    current = parts[""]
+    for line in definition.splitlines():
+        text = line.partition("#")[0].strip()
+        if text.startswith("MSG:"):
+            current = parts[text.rpartition("/")[2]] = []
+        elif text and "=" not in text.replace("<=", ""):
+            current.append(text.split()[0].rpartition("/")[2])
+    return parts

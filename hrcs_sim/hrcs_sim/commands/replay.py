@@ -1,0 +1,35 @@
+"""`hrcs replay`."""
+
+from __future__ import annotations
+
+import argparse
+
+HELP = "Feed a bag's inputs to the controller, open loop, and compare the commands."
+EXAMPLE = """\
+hrcs replay runs/first/bag
+hrcs replay runs/first/bag --vehicle car_2 --set planner.comfort_brake_mps2=2"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("bags", nargs="+", metavar="BAG", help="a rosbag2 folder or file; several are merged")
+    add("--vehicle", metavar="ID", help="only the controller with this id (default: all)")
+    add(
+        "--set",
+        dest="overrides",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change one recorded setting; may be repeated",
+    )
+    add("--config", metavar="NAME|FILE", help="the cars' settings (default: those in the bag)")
+
+
+def run(args: argparse.Namespace) -> int:
+    from hrcs_analysis.replay import replay, replay_text
+    from hrcs_core.settings import load_settings
+
+    settings = None if args.config is None else load_settings(args.config)
+    result = replay(args.bags, args.vehicle, args.overrides, settings)
+    print(replay_text(result))
+    return 0 if result.matches else 1
