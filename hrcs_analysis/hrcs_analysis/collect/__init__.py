@@ -1,0 +1,1 @@
+"""Turn a stream of records into compact arrays, traces and events."""

@@ -1,0 +1,96 @@
+"""What happened and why, from changes in statuses and rosters."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from hrcs_core.records import Roster, State, Status
+
+_MAX_REASONS_PER_CROSSING = 12  # a reason that flickers must not bury the rest
+_FIGURE = re.compile(r"\d+\.\d+")
+_STATE_EVENTS = {
+    State.COMMITTED: "commitment",
+    State.FAULT: "fault",
+    State.EMERGENCY: "emergency",
+    State.DISABLED: "disabled",
+}
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that a car or the coordinator did."""
+
+    time_s: float
+    vehicle: str
+    kind: str
+    reason: str
+
+
+class EventLog:
+    """Keeps the changes, and nothing of the ticks in between."""
+
+    def __init__(self) -> None:
+        self.events: list[Event] = []
+        self._reasons: Counter[str] = Counter()
+        self._epoch: int | None = None
+        self._reported: set[tuple[object, ...]] = set()
+
+    def add_status(self, status: Status, last: Status | None) -> None:
+        if last is None or last.boot != status.boot:
+            if last is not None:
+                self._add(status, "restart", "the vehicle node started again")
+            if status.state in (State.COMMITTED, State.FAULT, State.EMERGENCY):
+                self._add(status, _STATE_EVENTS[status.state], status.reason)
+            return
+        before = len(self.events)
+        if status.state != last.state:
+            self._change_of_state(status, last)
+        if status.supervisor_active and not last.supervisor_active:
+            self._add(status, "supervisor", status.reason)
+        if status.tube_exits > last.tube_exits:
+            self._add(status, "tube_exit", status.reason or "the estimate left the tube")
+        if status.reason != last.reason and status.reason and len(self.events) == before:
+            self._change_of_reason(status, last)
+
+    def _change_of_state(self, status: Status, last: Status) -> None:
+        self._reasons.pop(status.vehicle_id, None)
+        if status.state in _STATE_EVENTS:
+            where = f"at {status.position_m:.1f} m and {status.speed_mps:.1f} m/s"
+            self._add(status, _STATE_EVENTS[status.state], status.reason or where)
+        elif last.state in (State.DISABLED, State.FAULT, State.EMERGENCY):
+            self._add(status, "enabled", status.reason)
+        elif status.reason:
+            self._add(status, "held", status.reason)
+
+    def _change_of_reason(self, status: Status, last: Status) -> None:
+        if _FIGURE.sub("", status.reason) == _FIGURE.sub("", last.reason):
+            return
+        self._reasons[status.vehicle_id] += 1
+        if self._reasons[status.vehicle_id] <= _MAX_REASONS_PER_CROSSING:
+            self._add(status, "held", status.reason)
+
+    def _add(self, status: Status, kind: str, reason: str) -> None:
+        self.events.append(Event(status.stamp_s, status.vehicle_id, kind, reason))
+
+    def add_roster(self, roster: Roster) -> None:
+        now_s = roster.stamp_s
+        if self._epoch is None:
+            self._epoch = roster.epoch
+        elif roster.epoch != self._epoch:
+            restart = Event(now_s, "coordinator", "restart", "the coordinator started again")
+            self._once((roster.epoch,), restart)
+        for refusal in roster.refusals:
+            key = (refusal.vehicle_id, refusal.boot, _FIGURE.sub("", refusal.reason))
+            self._once(key, Event(now_s, refusal.vehicle_id, "refused", refusal.reason))
+        for entry in roster.entries:
+            if entry.lapsed:
+                car = entry.announcement.registration
+                lapse = Event(now_s, car.vehicle_id, "lapsed", "the coordinator no longer hears it")
+                self._once((car.vehicle_id, car.boot, car.crossing), lapse)
+
+    def _once(self, key: tuple[object, ...], event: Event) -> None:
+        if key not in self._reported:
+            self._reported.add(key)
+            self.events.append(event)

@@ -1,0 +1,106 @@
+"""What one controller saw and did, tick by tick."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from hrcs_analysis.collect.rows import Columns, Rows, between
+from hrcs_analysis.trace import Trace
+from hrcs_core.records import State, Status
+
+_TICK_COLUMNS = (
+    *("stamp_s", "tracking", "nominal_position_m", "nominal_speed_mps"),
+    *("margin_m", "margin_mps", "drive_force_n", "brake_force_n", "roster_age_s"),
+)
+_FIX_COLUMNS = ("stamp_s", "x_m", "y_m", "heading_rad", "speed_mps", "age_s", "mission")
+_COUNT_COLUMNS = ("stamp_s", "supervisor_interventions", "tube_exits", "plans", "solve_ms")
+_TRACKING = (State.APPROACHING, State.COMMITTED)
+_NAN = math.nan
+
+
+@dataclass(frozen=True)
+class Diary:
+    """One controller's records, on its own clock."""
+
+    ticks: Columns
+    fixes: Columns  # `mission` is an index into `missions`
+    counts: Columns  # by how much each counter rose, at the ticks where any did
+    missions: tuple[tuple[str, str], ...]  # route and vehicle type
+
+    def during(self, trace: Trace) -> Diary:
+        """The part that belongs to one crossing."""
+        start_s = float(trace.time_s[0] + trace.clock_offset_s[0]) - 1e-6
+        end_s = float(trace.time_s[-1] + trace.clock_offset_s[-1]) + 1e-6
+        ticks, fixes, counts = (
+            between(columns, start_s, end_s) for columns in (self.ticks, self.fixes, self.counts)
+        )
+        return Diary(ticks, fixes, counts, self.missions)
+
+
+class StatusLog:
+    """Collects the statuses of one vehicle id, across crossings and restarts."""
+
+    def __init__(self, frame: str) -> None:
+        self.last: Status | None = None
+        self.foreign_frames: set[str] = set()
+        self._frame = frame
+        self._dropped_before = 0
+        self._missions: dict[tuple[str, str], int] = {}
+        self._ticks = Rows(_TICK_COLUMNS)
+        self._fixes = Rows(_FIX_COLUMNS)
+        self._counts = Rows(_COUNT_COLUMNS)
+
+    @property
+    def dropped_messages(self) -> int:
+        return self._dropped_before + (self.last.dropped_messages if self.last else 0)
+
+    def add(self, status: Status) -> None:
+        command, now_s = status.command, status.stamp_s
+        active = command.active
+        self._ticks.add(
+            now_s,
+            active and status.state in _TRACKING,
+            status.nominal_position_m,
+            status.nominal_speed_mps,
+            status.margins.position_m,
+            status.margins.speed_mps,
+            command.drive_force_n if active else _NAN,
+            command.brake_force_n if active else _NAN,
+            status.roster_age_s,
+        )
+        missions = self._missions
+        for fix in status.fixes:
+            if fix.frame.lstrip("/") != self._frame.lstrip("/"):
+                self.foreign_frames.add(fix.frame)
+                continue
+            mission = missions.setdefault((status.route, status.vehicle_type), len(missions))
+            age_s = now_s - fix.stamp_s
+            self._fixes.add(
+                fix.stamp_s, fix.x_m, fix.y_m, fix.heading_rad, fix.speed_mps, age_s, mission
+            )
+        self._count(status)
+        self.last = status
+
+    def _count(self, status: Status) -> None:
+        last = self.last
+        interventions, exits, plans = (
+            status.supervisor_interventions,
+            status.tube_exits,
+            status.plans,
+        )
+        if last is not None and last.boot != status.boot:
+            self._dropped_before += last.dropped_messages
+        # The counters start again with each crossing, and mean nothing outside one.
+        elif last is not None and status.crossing in (0, last.crossing):
+            interventions = max(interventions - last.supervisor_interventions, 0)
+            exits = max(exits - last.tube_exits, 0)
+            plans = max(plans - last.plans, 0)
+        if interventions or exits or plans or status.solve_ms:
+            self._counts.add(status.stamp_s, interventions, exits, plans, status.solve_ms)
+
+    def diary(self) -> Diary:
+        ticks, _ = self._ticks.take()
+        fixes, _ = self._fixes.take(finite=len(_FIX_COLUMNS))
+        counts, _ = self._counts.take(finite=len(_COUNT_COLUMNS))
+        return Diary(ticks, fixes, counts, tuple(self._missions))

@@ -1,0 +1,103 @@
+"""The files of a run's folder, and its table for the terminal."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from dataclasses import astuple, fields
+from pathlib import Path
+
+import numpy as np
+
+from hrcs_analysis import wording
+from hrcs_analysis.cars import Car
+from hrcs_analysis.collect.events import Event
+from hrcs_analysis.run import Run
+from hrcs_core.errors import InputError
+
+_TRACE_HEADER = (
+    "time_s,vehicle,approach,movement,position_m,speed_mps,force_n,"
+    "x_m,y_m,heading_rad,length_m,width_m\n"
+)
+_LINES_SHOWN = 5
+
+
+def write_outputs(run: Run, folder: str | Path, report: bool = True) -> None:
+    """Write the summary and timing as JSON, trace, cars and events as CSV, and the report."""
+    folder = Path(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, figures in (("summary.json", run.summary), ("timing.json", run.timing)):
+            text = json.dumps(figures, indent=2, allow_nan=False)
+            (folder / name).write_text(text + "\n", encoding="utf-8")
+        _write_trace(run, folder / "trace.csv")
+        _write_records(Car, [astuple(car) for car in run.cars], folder / "cars.csv")
+        _write_records(Event, [astuple(event) for event in run.events], folder / "events.csv")
+        if report:
+            from hrcs_analysis.report import render_report  # Plotly is slow to import
+
+            (folder / "report.html").write_text(render_report(run), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: cannot write: {error.strerror}") from error
+
+
+def summary_table(run: Run) -> str:
+    """The verdict, the main figures, the first violations and the notes."""
+    summary = run.summary
+    figures = wording.headlines(summary)
+    width = max(len(label) for label, _ in figures)
+    lines = [wording.verdict(summary)]
+    if summary["judged_from"] != "truth":
+        lines.append(wording.basis(summary))
+    lines += [f"  {label:<{width}}  {value}" for label, value in figures]
+    violations = sorted(run.violations, key=lambda found: not found.certain)
+    for label, items in (("Violation", violations), ("Note", summary["notes"])):
+        lines += [f"{label}: {item}" for item in items[:_LINES_SHOWN]]
+        if len(items) > _LINES_SHOWN:
+            lines.append(f"  and {len(items) - _LINES_SHOWN:,} more")
+    return "\n".join(map(_printable, lines))
+
+
+def _printable(text: str) -> str:
+    """A name from a bag must not steer a terminal, or start a new line."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return round(value, 6)
+    if isinstance(value, str):
+        text = _printable(value)
+        # A spreadsheet runs these as formulas; some split on semicolons even in a CSV file.
+        parts = text.split(";")
+        return ";".join("'" + p if p.lstrip(' "')[:1] in tuple("=+-@") else p for p in parts)
+    return value
+
+
+def _write_records(kind: type, rows: list[tuple[object, ...]], path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(field.name for field in fields(kind))
+        writer.writerows(map(_cell, row) for row in rows)
+
+
+def _write_trace(run: Run, path: Path) -> None:
+    centre_x, centre_y = run.junction.centre
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(_TRACE_HEADER)
+        for trace in run.traces:
+            names = io.StringIO()
+            csv.writer(names, lineterminator="").writerow(
+                map(_cell, (trace.vehicle, trace.route.approach, trace.route.movement))
+            )
+            label, size = names.getvalue(), f"{trace.length_m:g},{trace.width_m:g}"
+            columns = (trace.time_s, trace.position_m, trace.speed_mps, trace.force_n)
+            pose = (trace.x_m - centre_x, trace.y_m - centre_y, trace.heading_rad)
+            file.writelines(
+                f"{t:.6f},{label},{s:.4f},{v:.4f},{'' if f != f else format(f, '.3f')},"
+                f"{x:.4f},{y:.4f},{heading:.5f},{size}\n"
+                for t, s, v, f, x, y, heading in np.column_stack((*columns, *pose)).tolist()
+            )

@@ -1,0 +1,236 @@
+"""From a stream of records to a judged run. Simulations and `hrcs analyze` share this path."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hrcs_analysis import metrics
+from hrcs_analysis.audit import Gap, Violation, audit
+from hrcs_analysis.bounds import Observer
+from hrcs_analysis.cars import Car, describe
+from hrcs_analysis.collect.announced import AnnouncedLog
+from hrcs_analysis.collect.events import Event, EventLog
+from hrcs_analysis.collect.odometry import odometry_traces
+from hrcs_analysis.collect.status import Diary, StatusLog
+from hrcs_analysis.collect.truth import TruthLog
+from hrcs_analysis.trace import Trace
+from hrcs_analysis.tracking import tracking_of
+from hrcs_core.errors import InputError
+from hrcs_core.junction import Junction, build_junction
+from hrcs_core.records import (
+    SIMULATION_EPOCH_S,
+    Announcement,
+    Floats,
+    Roster,
+    RunInfo,
+    Status,
+    Truth,
+)
+from hrcs_core.settings import Settings, settings_from_yaml
+
+_MAX_NOTES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A judged run. `traces`, `diaries` and `cars` have one item for each crossing, in step."""
+
+    settings: Settings
+    junction: Junction
+    summary: dict[str, Any]
+    violations: Sequence[Violation]  # with no simulated truth, some may not be `certain`
+    gaps: Sequence[Gap]
+    traces: Sequence[Trace]
+    diaries: Sequence[Diary]
+    cars: Sequence[Car]
+    events: Sequence[Event]
+    solves: metrics.Solves
+
+    @property
+    def safe(self) -> bool:
+        """No rule was certainly broken, and every car finished."""
+        return bool(self.summary["safe"])
+
+    @property
+    def timing(self) -> dict[str, Any]:
+        """Figures of wall time. They stay out of the summary, which a seed alone decides."""
+        return dict(metrics.plain(metrics.solve_figures(self.solves)))
+
+
+class RunCollector:
+    """Takes records in time order, keeps their numbers, and judges them once at the end."""
+
+    def __init__(self, settings: Settings, info: RunInfo | None = None) -> None:
+        self._settings = settings
+        self._junction = build_junction(settings)
+        self._infos: dict[str, RunInfo] = {}
+        self._truth = TruthLog()
+        self._statuses: dict[str, StatusLog] = {}
+        self._announced = AnnouncedLog()
+        self._events = EventLog()
+        self._notes: dict[str, None] = {}
+        self._run: Run | None = None
+        if info is not None:
+            self.add(info)
+
+    def add(self, record: Truth | Status | Announcement | Roster | RunInfo) -> None:
+        if isinstance(record, Status):
+            self._add_status(record)
+        elif isinstance(record, Truth):
+            self._truth.add(record)
+        elif isinstance(record, Announcement):
+            if not self._truth.seen:
+                self._announced.add(record)
+        elif isinstance(record, Roster):
+            self._events.add_roster(record)
+            if not self._truth.seen:
+                for entry in record.entries:
+                    self._announced.add(entry.announcement)
+        elif isinstance(record, RunInfo):
+            self._infos[record.source] = record
+
+    def note(self, text: str) -> None:
+        """Add a warning for whoever reads the summary or the report."""
+        if len(self._notes) < _MAX_NOTES:
+            self._notes[text] = None
+        else:
+            self._notes["Further notes were left out."] = None
+
+    def finish(self) -> Run:
+        """Judge the run. Records that are added later do not count."""
+        if self._run is None:
+            self._run = self._judge()
+        return self._run
+
+    def _add_status(self, status: Status) -> None:
+        log = self._statuses.get(status.vehicle_id)
+        if log is None:
+            log = self._statuses[status.vehicle_id] = StatusLog(self._settings.junction.frame)
+        last = log.last
+        if last is not None and last.boot == status.boot and status.tick <= last.tick:
+            return  # a repeat, as when two bags recorded the same car
+        self._events.add_status(status, last)
+        log.add(status)
+
+    def _judge(self) -> Run:
+        whole = {name: log.diary() for name, log in self._statuses.items()}
+        own = {name: self._settings_of(name) for name in whole}
+        traces = sorted(self._traces(whole, own), key=lambda trace: trace.time_s[0])
+        findings = audit(traces, self._settings)
+        blamed = Counter(
+            n for found in findings.violations if found.certain for n in found.vehicles
+        )
+        events = _named(self._events.events, traces, SIMULATION_EPOCH_S * self._truth.seen)
+        observer, blank = Observer(), StatusLog("").diary()
+        diaries, cars, solves = [], [], [np.empty((3, 0))]
+        for trace in traces:
+            diary = whole.get(trace.vehicle_id, blank).during(trace)
+            settings = own.get(trace.vehicle_id, self._settings)
+            tracking = tracking_of(trace, diary)
+            observer.add(trace, diary, tracking, settings)
+            diaries.append(diary)
+            cars.append(describe(trace, diary, len(tracking.exits_s), blamed[trace.vehicle]))
+            solves.append(_solves(trace, diary, settings.planner.step_m))
+            for time_s in tracking.exits_s.tolist():
+                events.append(Event(time_s, trace.vehicle, "tube_exit", "the audit saw it leave"))
+        events.sort(key=lambda event: (round(event.time_s, 6), event.vehicle))
+        timed = metrics.Solves(*np.concatenate(solves, axis=1))
+        summary = {
+            **self._counts(cars, not blamed),
+            **metrics.safety_figures(findings),
+            **metrics.traffic_figures(cars),
+            **metrics.comfort_figures(traces),
+            "faults": sum(event.kind in ("fault", "emergency") for event in events),
+            "dropped_messages": sum(log.dropped_messages for log in self._statuses.values()),
+            "duration_s": _duration_s(traces),
+            **metrics.evidence_figures(traces),
+            "observed": {name: asdict(seen) for name, seen in observer.observations().items()},
+            "first_violations": metrics.listed(findings.violations),
+            "notes": list(self._notes),
+        }
+        return Run(
+            self._settings,
+            self._junction,
+            metrics.plain(summary),
+            findings.violations,
+            findings.gaps,
+            traces,
+            diaries,
+            cars,
+            events,
+            timed,
+        )
+
+    def _counts(self, cars: Sequence[Car], lawful: bool) -> dict[str, Any]:
+        listed = [info.vehicles for info in self._infos.values()] if self._truth.seen else []
+        vehicles = max([len(cars), self._truth.arrived, *listed])
+        finished = sum(car.finished for car in cars)
+        simulator = self._infos.get("simulator")
+        return {
+            "safe": lawful and finished == vehicles,
+            "seed": simulator.seed if simulator else None,
+            "vehicles": vehicles,
+            "finished": finished,
+        }
+
+    def _traces(self, diaries: Mapping[str, Diary], own: Mapping[str, Settings]) -> list[Trace]:
+        if self._truth.seen:
+            return list(self._truth.traces(self._settings, self._junction, self.note))
+        traces = []
+        for name, diary in diaries.items():
+            for frame in sorted(self._statuses[name].foreign_frames):
+                self.note(f"{name}: odometry in the frame '{frame}' was left out.")
+            traces += odometry_traces(name, diary, own[name], self._junction, self.note)
+        measured = {trace.vehicle_id for trace in traces}
+        return traces + list(self._announced.traces(self._junction, measured, self.note))
+
+    def _settings_of(self, vehicle_id: str) -> Settings:
+        """A real car has its own bounds, type and odometry, and records them itself."""
+        info = self._infos.get(vehicle_id)
+        if info is None or self._truth.seen:
+            return self._settings
+        try:
+            settings = settings_from_yaml(info.settings_yaml, f"settings of {vehicle_id}")
+            if build_junction(settings).fingerprint != self._junction.fingerprint:
+                self.note(f"{vehicle_id} had another site file than the one that it is judged by.")
+        except InputError as error:
+            self.note(f"{error}. The run's own settings were used instead.")
+            return self._settings
+        return settings
+
+
+def _named(events: Sequence[Event], traces: Sequence[Trace], epoch_s: float) -> list[Event]:
+    """Name each event for the crossing that its controller was in, or was about to begin."""
+    crossings: dict[str, list[Trace]] = defaultdict(list)
+    ends_s: dict[str, list[float]] = defaultdict(list)
+    for trace in traces:
+        crossings[trace.vehicle_id].append(trace)
+        ends_s[trace.vehicle_id].append(float(trace.time_s[-1] + trace.clock_offset_s[-1]) + 1e-6)
+    named = []
+    for event in events:
+        index = bisect_right(ends_s[event.vehicle], event.time_s)
+        coming = crossings[event.vehicle][index : index + 1]
+        name = coming[0].vehicle if coming else event.vehicle
+        if math.isfinite(event.time_s):
+            named.append(replace(event, time_s=event.time_s - epoch_s, vehicle=name))
+    return named
+
+
+def _solves(trace: Trace, diary: Diary, step_m: float) -> Floats:
+    timed = diary.counts["solve_ms"] > 0
+    time_s = trace.true_time(diary.counts["stamp_s"][timed])
+    speed_mps = np.maximum(np.interp(time_s, trace.time_s, trace.speed_mps), 1e-3)
+    return np.stack((time_s, diary.counts["solve_ms"][timed], 1e3 * step_m / speed_mps))
+
+
+def _duration_s(traces: Sequence[Trace]) -> float:
+    if not traces:
+        return 0.0
+    return float(max(trace.time_s[-1] for trace in traces) - traces[0].time_s[0])
