@@ -22,7 +22,7 @@ MAX_KEYS = 10_000
 PARAMETERS = "ros__parameters"
 _EVERY_NODE = ("", "**", "*")
 _OWNED_BY_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
-_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_LOADER: Any = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
 
 
 class Entry(NamedTuple):
@@ -65,7 +65,7 @@ class _Reader:
                     raise InputError(f"{self._place(event)}: a second document; remove the ---")
                 seen = True
                 self._mapping("", 1)
-            elif isinstance(event, yaml.SequenceStartEvent) or getattr(event, "value", ""):
+            elif isinstance(event, yaml.SequenceStartEvent) or vars(event).get("value"):
                 raise InputError(f"{self._place(event)}: expected settings, as `key: value`")
         return self.entries
 
