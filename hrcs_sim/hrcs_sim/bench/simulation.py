@@ -1,0 +1,87 @@
+"""How fast the simulation runs, and what one car's tick costs as the zone fills."""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hrcs_coordinator.relay import Relay
+from hrcs_core.settings import Settings, load_settings, override
+from hrcs_sim.run import simulate
+from hrcs_sim.traffic import poisson_arrivals
+from hrcs_sim.world import World
+from hrcs_vehicle.controller import Controller
+
+_RATE_PER_HOUR = 800.0
+# A light and a heavy run between them fill the zone from one car to a few dozen.
+_TICK_RATES_PER_HOUR = (300.0, 1500.0)
+_BAND = 5
+
+
+def simulation_figures(vehicles: int) -> dict[str, Any]:
+    """The default settings on one core, with the audit, without bag or report."""
+    settings = _traffic(_RATE_PER_HOUR, vehicles)
+    arrivals = poisson_arrivals(settings, 0)
+    world = World(settings, arrivals, 0)
+    began_s, started_s = world.now_s, time.perf_counter()
+    result = simulate(settings, arrivals, 0, world=world)
+    elapsed_s = time.perf_counter() - started_s
+    return {
+        "sim_realtime_factor": (world.now_s - began_s) / elapsed_s,
+        "sim_rate_veh_per_h": _RATE_PER_HOUR,
+        "sim_vehicles": vehicles,
+        "sim_safe": result.safe,
+        "tick_cost": _tick_cost(vehicles),
+    }
+
+
+def _traffic(rate_per_hour: float, vehicles: int) -> Settings:
+    changes = {"traffic.rate_per_hour": rate_per_hour, "traffic.vehicles": vehicles}
+    return override(load_settings(), changes)
+
+
+def _tick_cost(vehicles: int) -> list[dict[str, float]]:
+    """The controller's time for one tick, planning included, by the number of cars in the zone."""
+    bands: dict[int, list[float]] = defaultdict(list)
+    for rate, cars in zip(_TICK_RATES_PER_HOUR, (max(vehicles // 4, 1), vehicles), strict=True):
+        for in_zone, costs_us in _timed_ticks(_traffic(rate, cars)).items():
+            bands[(in_zone - 1) // _BAND] += costs_us
+    return [
+        {
+            "fewest_cars": band * _BAND + 1,
+            "most_cars": (band + 1) * _BAND,
+            "mean_us": float(np.mean(costs_us)),
+            "median_us": float(np.median(costs_us)),
+            "ticks": len(costs_us),
+        }
+        for band, costs_us in sorted(bands.items())
+    ]
+
+
+def _timed_ticks(settings: Settings) -> dict[int, list[float]]:
+    """A run with no radio and no audit, so that only the controllers are on the clock."""
+    world = World(settings, poisson_arrivals(settings, 0), 0)
+    relay = Relay(settings, epoch=1, known_empty=True)
+    controllers: dict[str, Controller] = {}
+    costs_us: dict[int, list[float]] = defaultdict(list)
+    while not world.done:
+        roster, statuses, driving_us = relay.tick(world.now_s), {}, []
+        for vehicle_id, sensed in world.sense().items():
+            if vehicle_id not in controllers:
+                controllers[vehicle_id] = Controller(settings, vehicle_id, world.boot(vehicle_id))
+            inputs = replace(sensed, roster=roster)
+            started_s = time.perf_counter()
+            command = controllers[vehicle_id].control(inputs)
+            announcement, statuses[vehicle_id] = controllers[vehicle_id].deliberate()
+            if command.active:
+                driving_us.append(1e6 * (time.perf_counter() - started_s))
+            if announcement is not None:
+                relay.receive(announcement, world.now_s)
+        if driving_us:
+            costs_us[len(driving_us)] += driving_us
+        world.advance(statuses)
+    return costs_us
