@@ -13,6 +13,8 @@ from hrcs_core.tables import Table, quoted
 
 _DAY_S = 86400
 _UNIX_TIMES = (1e9, 1e10)  # the years 2001 to 2286
+_SPREADSHEET_DAYS = (36526, 73051)  # the years 2000 to 2099
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def _number_pattern(decimal_mark: str, group_marks: str) -> re.Pattern[str]:
@@ -22,7 +24,10 @@ def _number_pattern(decimal_mark: str, group_marks: str) -> re.Pattern[str]:
 
 
 _NUMBERS = {".": _number_pattern(".", ", '’"), ",": _number_pattern(",", ". '’")}
-_DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
+_DATE = (
+    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
+    r"|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2},? \d{4}"
+)
 _TIME = re.compile(
     rf"(?:(?P<date>{_DATE})(?:T|,? +))?"
     r"(?P<first>\d{1,3}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?(?:[.,](?P<fraction>\d{1,12}))?"
@@ -32,9 +37,9 @@ _TIME = re.compile(
 )
 
 
-def numbers(table: Table, column: str, unit: str = "") -> list[float | None]:
-    """A column's finite numbers, with None for empty cells. `unit` may follow a number."""
-    cells = [_without_unit(cell, unit) for cell in table.cells[column]]
+def numbers(table: Table, column: str) -> list[float | None]:
+    """A column's finite numbers, with None for empty cells."""
+    cells = [_without_unit(cell, table.units[column]) for cell in table.cells[column]]
     values: list[float | None] = []
     mark = None
     for row, cell in enumerate(cells):
@@ -66,7 +71,13 @@ def seconds(table: Table, column: str, date_column: str) -> list[float]:
     if ":" in cells[0]:
         instants = _instants(table, column, date_column)
     else:
-        values = [value or 0.0 for value in numbers(table, column, "s")]
+        values = [value or 0.0 for value in numbers(table, column)]
+        if _like_spreadsheet_days(values):
+            raise table.error(
+                0,
+                f"{column} is {quoted(cells[0])}, and looks like a spreadsheet's count of days; "
+                "format the column as a time, or round seconds to 4 decimals",
+            )
         if not all(_UNIX_TIMES[0] <= value < _UNIX_TIMES[1] for value in values):
             return values
         instants = [Decimal(repr(value)) for value in values]
@@ -74,8 +85,16 @@ def seconds(table: Table, column: str, date_column: str) -> list[float]:
     return [float(instant - origin) for instant in instants]
 
 
+def _like_spreadsheet_days(values: Sequence[float]) -> bool:
+    """As seconds, these would be over 50 rows a second, written to the microsecond."""
+    first, last = min(values), max(values)
+    in_range = 0 < first < last < 1 or _SPREADSHEET_DAYS[0] <= first < last < _SPREADSHEET_DAYS[1]
+    dense = last - first < 0.02 * (len(values) - 1)
+    return in_range and dense and any(round(value, 4) != value for value in values)
+
+
 def _without_unit(cell: str, unit: str) -> str:
-    has_unit = unit and len(cell) > len(unit) and cell[-len(unit) :].lower() == unit
+    has_unit = unit and len(cell) > len(unit) and cell[-len(unit) :].lower() == unit.lower()
     bare = cell[: -len(unit)].rstrip()
     return bare if has_unit and _readings(bare) else cell
 
@@ -184,14 +203,15 @@ def _day(text: str, day_first: bool) -> int:
     """The date's ordinal, or 0 if there is no such date."""
     if not re.fullmatch(_DATE, text, re.ASCII):
         return 0
-    parts = re.split("[-/.]", text)
-    first, second, third = map(int, parts)
-    year = third + 2000 if third < 100 else third
+    day, month, year = re.split("[-/., ]+", text)
+    if day.isalpha():
+        day, month = month, day
+    elif len(day) == 4:
+        day, year = year, day
+    elif not (day_first or month.isalpha() or "." in text):
+        day, month = month, day
     try:
-        if len(parts[0]) == 4:
-            return date(first, second, third).toordinal()
-        if day_first or "." in text:
-            return date(year, second, first).toordinal()
-        return date(year, first, second).toordinal()
+        number = _MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
+        return date(int(year) + (2000 if len(year) == 2 else 0), number, int(day)).toordinal()
     except ValueError:
         return 0

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import csv
 import difflib
-import io
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +14,9 @@ from hrcs_core.errors import InputError
 from hrcs_core.text import read_text
 
 MAX_LINES = 2_000_000
+MAX_LINE_LENGTH = 100_000
 MAX_COLUMNS = 1000
+MAX_CELL_LENGTH = 200  # in the wanted columns
 MAX_TITLE_LINES = 200
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
@@ -30,6 +31,7 @@ class Column:
     """A column to look for. Letter case, spaces and punctuation in a heading do not count."""
 
     name: str
+    unit: str = ""  # may follow a number, or stand in a row of units below the header
     required: bool = True
     aliases: tuple[str, ...] = ()  # taken, in this order, where the name itself is absent
     unclear: tuple[str, ...] = ()  # headings that may mean this column, or may not
@@ -41,6 +43,7 @@ class Table:
 
     source: str
     delimiter: str
+    units: dict[str, str]
     lines: list[int]  # of each row in the file, from 1
     cells: dict[str, list[str]]
 
@@ -51,13 +54,11 @@ class Table:
 def read_table(path: str | Path, columns: Sequence[Column]) -> Table:
     """Find the header and the delimiter, and read the rows below. Other columns are ignored."""
     source = str(path)
-    text = read_text(path)
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"{source}: more than the limit of {MAX_LINES:,} lines")
-    lines = text.split("\n")
+    lines = _read_lines(source)
     start, delimiter, headings = _find_header(source, lines, columns)
     places = _places(f"{source}: line {start + 1}", headings, columns)
-    table = Table(source, delimiter, [], {column.name: [] for column in columns})
+    units = {column.name: column.unit for column in columns}
+    table = Table(source, delimiter, units, [], {column.name: [] for column in columns})
     header_keys = {name: key(headings[place]) for name, place in places.items()}
     for line, row in _rows(source, lines, start + 1, delimiter):
         if len(row) > len(headings) and any(cell.strip() for cell in row[len(headings) :]):
@@ -70,10 +71,16 @@ def read_table(path: str | Path, columns: Sequence[Column]) -> Table:
         repeats_header = all(key(cell) == header_keys[name] for name, cell in cells.items())
         if not any(cells.values()) or repeats_header:
             continue
+        if not table.lines and _are_units(cells, columns):
+            continue
         for column in columns:
             cell = cells.get(column.name, "")
             if column.required and not cell:
                 raise InputError(f"{source}: line {line}: {column.name} is empty")
+            if len(cell) > MAX_CELL_LENGTH:
+                raise InputError(
+                    f"{source}: line {line}: {column.name} is over {MAX_CELL_LENGTH} characters long"
+                )
             table.cells[column.name].append(cell)
         table.lines.append(line)
     if not table.lines:
@@ -91,6 +98,19 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:37] + "...")
 
 
+def _read_lines(source: str) -> list[str]:
+    text = read_text(source)
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{source}: more than the limit of {MAX_LINES:,} lines")
+    lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
+        raise InputError(
+            f"{source}: line {lines.index(longest) + 1}: "
+            f"longer than the limit of {MAX_LINE_LENGTH:,} characters"
+        )
+    return lines
+
+
 def _trim(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_INVISIBLE).replace("\u2212", "-")
@@ -99,8 +119,10 @@ def _trim(cell: str) -> str:
     return "" if _BLANK.fullmatch(cell) else cell
 
 
-def _reader(text: str, delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+def _are_units(cells: Mapping[str, str], columns: Sequence[Column]) -> bool:
+    """Other units than the expected ones are not skipped, and so are refused as a row."""
+    given = [(cells[c.name], c.unit) for c in columns if c.unit and cells.get(c.name)]
+    return bool(given) and all(key(cell) == key(unit) for cell, unit in given)
 
 
 def _find_header(
@@ -119,10 +141,7 @@ def _find_header(
     for delimiters in (_DELIMITERS[:-1], _DELIMITERS[-1:]):
         for index, line in head:
             for delimiter in delimiters:
-                try:
-                    headings = next(_reader(line, delimiter))
-                except csv.Error:
-                    continue
+                headings = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
                 if len(headings) > MAX_COLUMNS:
                     raise InputError(
                         f"{source}: line {index + 1}: more than the limit of {MAX_COLUMNS} columns"
@@ -187,12 +206,12 @@ def _rows(
             yield line, row
             line = last + 1
     except csv.Error:
-        raise InputError(
-            f"{source}: line {line}: a cell is too long, or its quote is not closed"
-        ) from None
+        raise InputError(f"{source}: line {line}: a quote opens and is not closed") from None
 
 
 def _is_comment(line: str, delimiter: str) -> bool:
     """`# note` is a comment, but `#12,3.5,north` and `#N/A,north` are rows."""
     line = line.lstrip()
+    if line.startswith("```"):  # pasted from a chat or a README
+        return True
     return line.startswith("#") and (line[1:2] in " #" or delimiter not in line)

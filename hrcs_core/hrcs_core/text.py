@@ -53,7 +53,7 @@ def decode(data: bytes, source: str) -> str:
         text = data.decode("cp1252", errors="replace")
     # DOS tools end a file with Ctrl-Z, and joined files have marks in the middle.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
-    text = re.sub("\r*\n|\r", "\n", text)
+    text = re.sub("\r\r?\n|\r", "\n", text)
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"{source}: line {line}: binary data, not text")

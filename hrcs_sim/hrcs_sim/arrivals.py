@@ -16,20 +16,18 @@ from hrcs_sim.traffic import MAX_ARRIVALS, Arrival, check_arrival
 MAX_LISTED_SPEED_MPS = 100.0
 
 _COLUMNS = (
-    Column("time_s", aliases=("time_sec", "arrival_time_s", "arrival_time", "time", "timestamp")),
+    Column(
+        "time_s", "s", aliases=("time_sec", "arrival_time_s", "arrival_time", "time", "timestamp")
+    ),
     Column("approach", aliases=("from",), unclear=("direction",)),
     Column("movement", required=False, aliases=("turn",)),
-    Column("speed_mps", required=False, aliases=("speed (m/s)",), unclear=("speed",)),
-    Column("speed_kmh", required=False, aliases=("speed_kph",)),
-    Column("speed_mph", required=False),
+    Column("speed_mps", "m/s", required=False, aliases=("speed (m/s)",), unclear=("speed",)),
+    Column("speed_kmh", "km/h", required=False, aliases=("speed_kph",)),
+    Column("speed_mph", "mph", required=False),
     Column("type", required=False, aliases=("vehicle_type",)),
     Column("date", required=False),
 )
-_SPEED_UNITS = (
-    ("speed_mps", "m/s", 1.0),
-    ("speed_kmh", "km/h", 3.6),
-    ("speed_mph", "mph", 3600.0 / 1609.344),
-)
+_PER_MPS = {"speed_mps": 1.0, "speed_kmh": 3.6, "speed_mph": 3600.0 / 1609.344}
 _SIDES = {"n": "north", "e": "east", "s": "south", "w": "west"}
 _OPPOSITE = {"north": "south", "east": "west", "south": "north", "west": "east"}
 _MOVEMENTS = {
@@ -109,10 +107,9 @@ def _names(
 
 
 def _speeds_mps(table: Table) -> list[float | None]:
-    column, unit, per_mps = next(
-        (choice for choice in _SPEED_UNITS if any(table.cells[choice[0]])), _SPEED_UNITS[0]
-    )
-    speeds = numbers(table, column, unit)
+    column = next((name for name in _PER_MPS if any(table.cells[name])), "speed_mps")
+    per_mps = _PER_MPS[column]
+    speeds = numbers(table, column)
     for row, speed in enumerate(speeds):
         if speed is not None and not 0.0 <= speed <= MAX_LISTED_SPEED_MPS * per_mps:
             raise table.error(

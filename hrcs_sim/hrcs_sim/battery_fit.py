@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import LinearNDInterpolator
+from scipy.linalg import lstsq
 from scipy.optimize import nnls
 from scipy.spatial import QhullError
 
@@ -28,11 +29,11 @@ _SPEEDS = 30  # up to the top speed in even steps: 0.5 m/s each at 15 m/s
 _TORQUES = 60
 _LEAST_COVERED_SHARE = 0.5
 _COLUMNS = (
-    Column("motor_speed_rpm", aliases=("speed_rpm", "rpm")),
-    Column("torque_nm", aliases=("motor_torque_nm",)),
-    Column("loss_w", aliases=("power_loss_w", "losses_w")),
+    Column("motor_speed_rpm", "rpm", aliases=("speed_rpm", "rpm")),
+    Column("torque_nm", "Nm", aliases=("motor_torque_nm",)),
+    Column("loss_w", "W", aliases=("power_loss_w", "losses_w")),
 )
-_UNITS_AND_RANGES = (("rpm", -1e6, 1e6), ("nm", -1e6, 1e6), ("w", 0.0, 1e8))
+_RANGES = ((-1e6, 1e6), (-1e6, 1e6), (0.0, 1e8))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +70,8 @@ def read_motor_map(path: str | Path) -> MotorMap:
     if len(table.lines) > MAX_MAP_POINTS:
         raise InputError(f"{path}: more than the limit of {MAX_MAP_POINTS:,} points")
     columns = []
-    for column, (unit, low, high) in zip(_COLUMNS, _UNITS_AND_RANGES, strict=True):
-        values = [value or 0.0 for value in numbers(table, column.name, unit)]
+    for column, (low, high) in zip(_COLUMNS, _RANGES, strict=True):
+        values = [value or 0.0 for value in numbers(table, column.name)]
         for row, value in enumerate(values):
             if not low <= value <= high:
                 raise table.error(
@@ -119,13 +120,13 @@ def fit_battery(
     from_slack = np.array([[1.0, 0.0, 0.0], [2.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
 
     def judged(scaled: Floats) -> Coefficients:
-        unexplained = np.mean((terms @ scaled - power_w) ** 2) / max(np.var(power_w), 1e-300)
+        unexplained = np.mean((terms @ scaled - power_w) ** 2) / (np.var(power_w) or 1.0)
         b2, b1, b0 = map(float, scaled / [unit_n**2, unit_n, 1.0])
         return Coefficients(b2, b1, b0, float(1.0 - unexplained))
 
     return BatteryFit(
         constrained=judged(from_slack @ nnls(terms @ from_slack, power_w)[0]),
-        free=judged(np.linalg.lstsq(terms, power_w, rcond=None)[0]),
+        free=judged(lstsq(terms, power_w)[0]),
         speed_range_mps=speeds_mps,
         torque_range_nm=(low_nm, high_nm),
         covered_share=float(covered.mean()),
