@@ -45,8 +45,7 @@ def draw_site(junction: Junction, size: _Size, title: str, file: Path) -> None:
 
 def _line(junction: Junction, route: Route, start_m: float, end_m: float) -> np.ndarray:
     """Rows x and y, from the junction's centre so that UTM coordinates stay legible."""
-    points = [route.point(at)[:2] for at in np.linspace(start_m, end_m, 200).tolist()]
-    return np.transpose(np.array(points) - junction.centre)
+    return np.transpose(route.path.points(np.linspace(start_m, end_m, 200)).T - junction.centre)
 
 
 def _fill(axes: Axes, junction: Junction, area: shapely.Geometry, colour: str) -> None:
@@ -83,6 +82,14 @@ def _draw_lanes(axes: Axes, junction: Junction, size: _Size) -> None:
     axes.legend(fontsize="small")
 
 
+def _hold_lines(junction: Junction, size: _Size) -> list[tuple[float, float, float]]:
+    """None on an impossible site, which is drawn all the same, to show what is wrong."""
+    try:
+        return [r.point(junction.hold_line_m(r.name, size)) for r in junction.routes.values()]
+    except InputError:
+        return []
+
+
 def _draw_junction(axes: Axes, junction: Junction, size: _Size) -> None:
     _draw_ground(axes, junction, size, f"Swept areas of a {size[0]:g} x {size[1]:g} m vehicle")
     for a, b in combinations(junction.routes, 2):
@@ -99,7 +106,7 @@ def _draw_junction(axes: Axes, junction: Junction, size: _Size) -> None:
         axes.plot(x, y, color=colour)
         arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", (x[-1], y[-1]), (x[-3], y[-3]), arrowprops=arrow)
-        east, north, heading = route.point(junction.hold_line_m(route.name, size))
+    for east, north, heading in _hold_lines(junction, size):
         middle = np.array([east, north]) - junction.centre
         across = 0.6 * size[1] * np.array([-np.sin(heading), np.cos(heading)])
         axes.plot(*np.transpose([middle - across, middle + across]), color="black", lw=3, zorder=4)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import enum
 import hashlib
 import json
@@ -18,7 +17,7 @@ from hrcs_core.errors import InputError
 from hrcs_core.junction.layout import SiteError, build_routes
 from hrcs_core.junction.path import Point
 from hrcs_core.junction.route import Route
-from hrcs_core.junction.sweep import Size, Sweep, body_poses, overlapping
+from hrcs_core.junction.sweep import Size, Sweep, following_overhang_m
 from hrcs_core.settings.control import ProtocolSettings
 from hrcs_core.settings.model import Settings
 from hrcs_core.settings.site import JunctionSettings, RuleSettings
@@ -183,18 +182,8 @@ class Junction:
         behind, ahead = self.routes[follower], self.routes[leader]
         if behind.lane != ahead.lane and behind.exit_lane != ahead.exit_lane:
             return 0.0
-        merging, length_m = behind.lane != ahead.lane, leader_size[0]
-        fronts = self._sweep(leader, leader_size).fronts_m
-        if merging:
-            fronts = fronts[fronts >= ahead.exit_m + length_m]
-        leaders = body_poses(ahead, fronts, length_m)[:, None]
-        own = self._sweep(follower, size).fronts_m
-        followers = body_poses(behind, own, size[0])[None]
-        shift_m = behind.exit_m - ahead.exit_m if merging else 0.0
-        gaps = (fronts - length_m + shift_m)[:, None] - own[None]
-        hits = overlapping(leaders, self._widened(leader_size), followers, self._widened(size))
-        worst = float(gaps[hits].max(initial=-math.inf))
-        return worst + 2 * self._step_m if worst > 1e-6 else 0.0
+        sizes = self._widened(size), self._widened(leader_size)
+        return following_overhang_m(behind, sizes[0], ahead, sizes[1], self._step_m)
 
     @cached_property
     def _admitted_areas(self) -> dict[str, shapely.Geometry]:
@@ -218,8 +207,15 @@ class Junction:
                 line_m = min(line_m, span[0])
                 if span[0] < route.entry_m / 2:
                     raise self._too_close(route, other, "before", "entries", route.lane)
-            if other.exit_lane != route.exit_lane and math.isinf(span[1]):
-                raise self._too_close(route, other, "after", "exits", route.exit_lane)
+            if other.exit_lane != route.exit_lane:
+                if math.isinf(span[1]):
+                    raise self._too_close(route, other, "after", "exits", route.exit_lane)
+                if span[1] > route.end_m(size[0]) + 1e-6:
+                    raise SiteError(
+                        "junction.exit_lane_m",
+                        f"{route.name} would end before it is clear of {other.name}; "
+                        f"set more than {span[1] - route.exit_m - size[0]:.3g}",
+                    )
         return line_m
 
     def _too_close(self, route: Route, other: Route, when: str, kind: str, lane: str) -> SiteError:
@@ -237,7 +233,7 @@ def _fingerprint(site: JunctionSettings, rules: RuleSettings, protocol: Protocol
     def listed(groups: Mapping[str, object]) -> dict[str, object]:
         return {name: vars(group) for name, group in groups.items()}
 
-    agreed = {"rules": vars(rules), "protocol": dataclasses.asdict(protocol), **vars(site)}
+    agreed = {"rules": vars(rules), "protocol": vars(protocol), **vars(site)}
     agreed |= {key: listed(agreed[key]) for key in ("entries", "exits", "routes")}
     text = json.dumps(json.loads(json.dumps(agreed), parse_int=float), sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

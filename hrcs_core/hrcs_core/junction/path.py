@@ -8,6 +8,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 Point = tuple[float, float]
 Pose = tuple[float, float, float]
 
@@ -120,10 +123,19 @@ class Path:
         for piece in self.pieces[:-1]:
             self.starts_m.append(self.starts_m[-1] + piece.length_m)
         self._joints_m = self.starts_m[1:]
+        self._table = np.column_stack([self.pieces, self.starts_m])
 
     def point(self, position_m: float) -> Pose:
         index = bisect_right(self._joints_m, position_m)
         return self.pieces[index].pose(position_m - self.starts_m[index])
+
+    def points(self, positions_m: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Rows x and y of `point`, for many positions at once."""
+        index = np.searchsorted(self._table[1:, -1], positions_m, side="right")
+        x, y, heading, _, curvature, start = self._table[index].T
+        half = 0.5 * curvature * (positions_m - start)
+        chord = (positions_m - start) * np.sinc(half / np.pi)
+        return np.array([x + chord * np.cos(heading + half), y + chord * np.sin(heading + half)])
 
     def project(self, x_m: float, y_m: float, near_m: float | None = None) -> Pose:
         """Position, offset to the left, and heading of the nearest point of the path.

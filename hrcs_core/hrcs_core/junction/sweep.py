@@ -20,7 +20,10 @@ _COARSE_STEPS = 200
 
 
 def body_poses(route: Route, fronts_m: Array, length_m: float) -> Array:
-    return np.array([route.body_pose(front, length_m) for front in fronts_m.tolist()])
+    """`Route.body_pose` for many positions, one row each."""
+    front, rear = route.path.points(fronts_m), route.path.points(fronts_m - length_m)
+    along_x, along_y = front - rear
+    return np.column_stack([*(front + rear) / 2, np.arctan2(along_y, along_x)])
 
 
 def outlines(poses: Array, length_m: float | Array, width_m: float | Array) -> Array:
@@ -88,7 +91,7 @@ class Sweep:
 
 
 def overlapping(a: Array, a_size: Size, b: Array, b_size: Size) -> NDArray[np.bool_]:
-    """Whether rectangles at poses `a` and `b` overlap, by separating axes. Poses broadcast."""
+    """Whether rectangles at poses `a` and `b` overlap, by separating axes."""
     dx, dy = b[..., 0] - a[..., 0], b[..., 1] - a[..., 1]
     a_cos, a_sin = np.cos(a[..., 2]), np.sin(a[..., 2])
     b_cos, b_sin = np.cos(b[..., 2]), np.sin(b[..., 2])
@@ -100,3 +103,26 @@ def overlapping(a: Array, a_size: Size, b: Array, b_size: Size) -> NDArray[np.bo
         & (2 * np.abs(dx * b_cos + dy * b_sin) < b_long + a_long * cos + a_wide * sin)
         & (2 * np.abs(dy * b_cos - dx * b_sin) < b_wide + a_long * sin + a_wide * cos)
     )
+
+
+def following_overhang_m(
+    behind: Route, size: Size, ahead: Route, ahead_size: Size, step_m: float
+) -> float:
+    """The gap along the path, from a leader's tail to a follower's front, that keeps them apart.
+
+    Routes from one lane are aligned at its start. Routes that merge are aligned at their exits,
+    and count only once the leader's tail is out of the junction.
+    """
+    merging = behind.lane != ahead.lane
+    tails = np.arange(ahead.exit_m if merging else 0.0, ahead.end_m(ahead_size[0]), step_m)
+    leaders = body_poses(ahead, tails + ahead_size[0], ahead_size[0])
+    # The first gap tried is just above none, at which straight bodies already touch.
+    most = math.ceil((sum(size) + sum(ahead_size)) / step_m)
+    first_m = (behind.exit_m if merging else 0.0) - step_m / 100
+    followers = body_poses(behind, first_m + step_m * np.arange(-most, len(tails)), size[0])
+    for steps in range(most):
+        shifted = followers[most - steps :][: len(tails)]
+        if not overlapping(leaders, ahead_size, shifted, size).any():
+            # One step more covers the positions between those tried.
+            return (steps + 1) * step_m if steps else 0.0
+    return most * step_m

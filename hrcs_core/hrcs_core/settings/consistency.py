@@ -32,9 +32,16 @@ def without_unfit_standard_types(settings: Settings) -> Settings:
     return dataclasses.replace(settings, vehicle_types=kept)
 
 
+def with_standard_types(settings: Settings) -> Settings:
+    """Put back those left out, for changes that may widen the site or shrink them."""
+    types = Named({**standard_types(), **settings.vehicle_types})
+    return dataclasses.replace(settings, vehicle_types=types)
+
+
 def objections(settings: Settings) -> Iterator[Objection]:
     yield from _about_vehicles(settings)
     yield from _about_timing(settings)
+    yield from _about_simulation(settings)
 
 
 def _about_vehicles(settings: Settings) -> Iterator[Objection]:
@@ -73,3 +80,13 @@ def _about_timing(settings: Settings) -> Iterator[Objection]:
     if protocol.lease_s < 2 / protocol.rate_hz:
         keys = ("protocol.lease_s", "protocol.rate_hz")
         yield Objection(keys, f"an echo takes {2 / protocol.rate_hz:g} s, longer than {keys[0]}")
+
+
+def _about_simulation(settings: Settings) -> Iterator[Objection]:
+    for pair in (("left_share", "right_share"), ("van_share", "bus_share")):
+        if sum(getattr(settings.traffic, share) for share in pair) > 1 + 1e-9:
+            keys = tuple(f"traffic.{share}" for share in pair)
+            yield Objection(keys, f"{' and '.join(keys)} add up to more than 1")
+    if settings.faults.earliest > settings.faults.latest:
+        keys = ("faults.earliest", "faults.latest")
+        yield Objection(keys, f"{keys[0]} must not exceed {keys[1]}")

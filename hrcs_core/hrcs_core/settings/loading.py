@@ -11,7 +11,11 @@ import yaml
 
 from hrcs_core.errors import InputError
 from hrcs_core.settings import document, schema
-from hrcs_core.settings.consistency import objections, without_unfit_standard_types
+from hrcs_core.settings.consistency import (
+    objections,
+    with_standard_types,
+    without_unfit_standard_types,
+)
 from hrcs_core.settings.document import Entry, normal_key, printable
 from hrcs_core.settings.model import Settings
 from hrcs_core.settings.values import RefusedError, one_of, read_value, shown
@@ -140,7 +144,7 @@ def _apply(base: Settings, entries: Iterable[Entry], source: str) -> Settings:
     for entry in entries:
         values[entry.key], places[entry.key] = _read(entry), entry.place
     try:
-        settings: Settings = schema.replaced(base, values)
+        settings: Settings = schema.replaced(with_standard_types(base), values)
     except (RefusedError, InputError) as error:
         raise InputError(f"{source}: {error}") from None
     settings = without_unfit_standard_types(settings)

@@ -35,8 +35,8 @@ in `config/`. `--set KEY=VALUE` applies after the file, and `hrcs check CONFIG` 
 
 | Subject | Rule |
 |---|---|
-| Sections | `/**` applies first. A section named for a node applies over it. Several must agree, and \
-those that hold no HRCS setting are passed over. A file without sections is read too. |
+| Sections | `/**` applies first. A section named for a node applies over it. Several must \
+agree, and those with no HRCS setting are passed over. A file without sections is read too. |
 | Keys | Nested or dotted, in any letter case. An unknown key is refused with the nearest right \
 one, and a repeated key with both lines. |
 | Numbers | `50`, `50.0` and `5e1` are the same, as are `0.5` and `0,5`. `1,200` is refused as \
