@@ -1,5 +1,7 @@
 """For colcon. pip installs the whole repository from its root pyproject.toml."""
 
+from glob import glob
+
 from setuptools import find_namespace_packages, setup
 
 NAME = "hrcs_analysis"
@@ -9,9 +11,16 @@ setup(
     version="0.1.0",
     license="Apache-2.0",
     packages=find_namespace_packages(include=[f"{NAME}*"], exclude=["*.__pycache__"]),
+    package_data={"": ["*.html", "*.css", "*.js"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/config", glob("../config/*.rviz")),
     ],
     extras_require={"test": ["pytest"]},
+    entry_points={
+        "console_scripts": [
+            "live_view = hrcs_analysis.live.executable:main",
+        ]
+    },
 )

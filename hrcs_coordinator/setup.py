@@ -19,7 +19,7 @@ setup(
     extras_require={"test": ["pytest"]},
     entry_points={
         "console_scripts": [
-            "coordinator_node = hrcs_coordinator.node:main",
+            "coordinator_node = hrcs_coordinator.executables:coordinator_node",
         ]
     },
 )

@@ -14,7 +14,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
-        (f"share/{NAME}/config", sorted(glob("../config/*.*"))),
+        (f"share/{NAME}/config", sorted(glob("../config/*.yaml"))),
     ],
     extras_require={"test": ["pytest"]},
 )

@@ -20,8 +20,8 @@ setup(
     extras_require={"test": ["pytest"]},
     entry_points={
         "console_scripts": [
-            "simulator_node = hrcs_sim.ros.simulator:main",
-            "vehicle_host = hrcs_sim.ros.vehicle_host:main",
+            "simulator = hrcs_sim.ros.executables:simulator",
+            "node_host = hrcs_sim.ros.executables:node_host",
         ]
     },
 )

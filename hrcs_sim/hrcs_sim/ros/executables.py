@@ -1,0 +1,92 @@
+"""The run's two executables. They import nothing heavy until the signals are caught."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+
+from hrcs_core.errors import InputError
+
+ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+Checkpoint = Callable[[], None]
+"""Raises `KeyboardInterrupt` if the process is to end. Called wherever that is harmless."""
+
+
+class NoAnswer(Exception):
+    """Another process of the run has gone quiet."""
+
+
+def simulator() -> int:
+    """Takes the options of `hrcs sim`."""
+
+    def main(arguments: list[str], checkpoint: Checkpoint) -> int:
+        from hrcs_sim.ros.simulator import run
+
+        return run(arguments, checkpoint)
+
+    return _run(main, status_if_interrupted=130)
+
+
+def node_host() -> int:
+    """Takes its name."""
+
+    def main(arguments: list[str], checkpoint: Checkpoint) -> int:
+        from hrcs_sim.ros.node_host import NodeHost
+
+        if len(arguments) != 1:
+            raise InputError("node_host takes one argument: its name")
+        NodeHost(arguments[0], checkpoint).serve()
+
+    return _run(main, status_if_interrupted=0)
+
+
+def _run(main: Callable[[list[str], Checkpoint], int], status_if_interrupted: int) -> int:
+    checkpoint = _watch_for_the_end()
+    # The matrices are tiny, so BLAS threads would only take cores from the other processes.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+    from rclpy.utilities import remove_ros_args
+
+    try:
+        _require_loopback()
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        return main(remove_ros_args()[1:], checkpoint)
+    except KeyboardInterrupt:
+        return status_if_interrupted
+    except (InputError, OSError, NoAnswer) as error:
+        print(f"hrcs: {error}", file=sys.stderr)
+        return 1 if isinstance(error, NoAnswer) else 2
+    finally:
+        rclpy.try_shutdown()
+        for number in ENDING_SIGNALS:  # an exiting Python would put the deadly defaults back
+            signal.signal(number, signal.SIG_IGN)
+
+
+def _watch_for_the_end() -> Checkpoint:
+    caught: list[int] = []
+    parent = os.getppid()
+    for number in ENDING_SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # `nohup`
+            signal.signal(number, lambda received, _: caught.append(received))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING_SIGNALS)
+
+    def checkpoint() -> None:
+        if caught or os.getppid() != parent:  # a launcher that was killed sends no signal
+            raise KeyboardInterrupt
+
+    return checkpoint
+
+
+def _require_loopback() -> None:
+    environment = os.environ
+    local = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
+    if not (local or environment.get("ROS_LOCALHOST_ONLY") == "1"):
+        raise InputError(
+            "simulated commands must not leave this machine: start the run with `hrcs sim --ros`"
+            " or `ros2 launch hrcs_sim intersection.launch.py`"
+        )

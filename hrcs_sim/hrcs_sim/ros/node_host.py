@@ -1,0 +1,115 @@
+"""A process that holds vehicle or coordinator nodes, and ticks them when the simulator says so."""
+
+from __future__ import annotations
+
+import time
+from typing import Any, NoReturn
+
+from hrcs_msgs.msg import NodeStep, Step, StepDone
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+
+from hrcs_coordinator.node import CoordinatorNode
+from hrcs_core import topics
+from hrcs_core.messages import ros_type
+from hrcs_core.records import Request, RunInfo
+from hrcs_core.ros import qos
+from hrcs_core.settings import Settings, settings_from_yaml
+from hrcs_sim.ros import wiring
+from hrcs_sim.ros.executables import Checkpoint
+from hrcs_sim.ros.processes import SIMULATOR
+from hrcs_vehicle.node import VehicleNode
+
+_IDLE_S = 0.1
+_DISCOVERY_POLL_S = 0.005
+
+
+class NodeHost(Node):
+    """It has no time-outs: the simulator's covers the whole step."""
+
+    def __init__(self, name: str, checkpoint: Checkpoint) -> None:
+        super().__init__(name, start_parameter_services=False)
+        self._checkpoint = checkpoint
+        self._settings: Settings | None = None
+        self._step: Step | None = None
+        # An executor for each, since one spin costs time for every entity that it holds.
+        self._hosted: dict[str, tuple[Any, SingleThreadedExecutor]] = {}
+        # Latched, so that it does not matter who starts first or how long discovery takes.
+        self._done = self.create_publisher(StepDone, wiring.done_topic(name), qos.LATCHED)
+        self.create_subscription(Step, wiring.step_topic(name), self._on_step, qos.LATCHED)
+        self.create_subscription(ros_type(RunInfo), topics.RUN_INFO, self._on_info, qos.LATCHED)
+
+    def serve(self) -> NoReturn:
+        """Carry out steps until the checkpoint raises."""
+        executor = SingleThreadedExecutor()
+        executor.add_node(self)
+        try:
+            while True:
+                self._checkpoint()
+                executor.spin_once(timeout_sec=_IDLE_S)
+                if self._step is not None and self._settings is not None:
+                    step, self._step = self._step, None
+                    self._carry_out(step, self._settings)
+        finally:
+            executor.shutdown()
+            for name in list(self._hosted):
+                self._stop(name)
+            self.destroy_node()
+
+    def _on_info(self, info: Any) -> None:
+        if info.source == SIMULATOR:
+            self._settings = settings_from_yaml(info.settings_yaml, "the simulator's settings")
+
+    def _on_step(self, step: Step) -> None:
+        self._step = step
+
+    def _carry_out(self, step: Step, settings: Settings) -> None:
+        transmitted = []
+        for order in step.nodes:
+            if order.action == NodeStep.START:
+                self._start(order, settings)
+            elif order.action == NodeStep.STOP:
+                self._stop(order.name)
+            elif self._tick(order):
+                transmitted.append(order.name)
+        self._done.publish(StepDone(number=step.number, transmitted=transmitted))
+
+    def _start(self, order: NodeStep, settings: Settings) -> None:
+        is_car = order.name != wiring.COORDINATOR
+        heard = topics.ROSTER if is_car else topics.ANNOUNCEMENTS
+        options: dict[str, Any] = {
+            "stepped": True,
+            "cli_args": ["--ros-args", "--remap", f"{heard}:={wiring.radio_topic(order.name)}"],
+            "use_global_arguments": False,
+            "enable_rosout": False,
+        }
+        node: Node
+        if is_car:
+            node = VehicleNode(settings, order.name, boot=order.boot, **options)
+            sent = [topics.ANNOUNCEMENTS, topics.status(order.name)]
+        else:
+            empty = order.known_empty
+            node = CoordinatorNode(settings, epoch=order.boot, known_empty=empty, **options)
+            sent = [topics.ROSTER]
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        self._hosted[order.name] = node, executor
+        publishers = [publisher for publisher in node.publishers if publisher.topic in sent]
+        while not all(wiring.is_heard_by(node, publisher, SIMULATOR) for publisher in publishers):
+            self._checkpoint()
+            time.sleep(_DISCOVERY_POLL_S)
+
+    def _stop(self, name: str) -> None:
+        """As in a crash, the node gets no last word."""
+        node, executor = self._hosted.pop(name)
+        executor.shutdown()
+        node.destroy_node()
+
+    def _tick(self, order: NodeStep) -> bool:
+        node, executor = self._hosted[order.name]
+        while node.received < order.messages:
+            self._checkpoint()
+            executor.spin_once(timeout_sec=_IDLE_S)
+        if order.request != Request.NONE:
+            node.request(Request(order.request))
+        return bool(node.step(order.now_s))

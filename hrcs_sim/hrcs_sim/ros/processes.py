@@ -1,0 +1,57 @@
+"""The processes of a run, as data. `hrcs sim --ros` and the launch file both start these."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import dataclass
+
+from hrcs_core.loopback import PrivateDomain
+from hrcs_sim.commands.sim import scenario_of
+from hrcs_sim.run_folder import create_run_folder
+
+PACKAGE = "hrcs_sim"
+SIMULATOR = "simulator"
+COORDINATOR_HOST = "coordinator_host"
+# A process for each car would not fit a small machine, so these share the cars out.
+VEHICLE_HOSTS = ("vehicle_host_1", "vehicle_host_2")
+
+
+@dataclass(frozen=True)
+class Process:
+    """One executable of `PACKAGE`. The run is over when the one named `SIMULATOR` ends."""
+
+    name: str
+    executable: str
+    arguments: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """What to start, and where. The domain is reserved for as long as this is kept."""
+
+    processes: tuple[Process, ...]
+    domain: PrivateDomain
+
+    def __str__(self) -> str:
+        names = ", ".join(process.name for process in self.processes)
+        return f"Starting {names} on loopback, ROS_DOMAIN_ID={self.domain.domain_id}"
+
+
+def prepare(args: argparse.Namespace) -> Deployment:
+    """Check the options of `hrcs sim` and make the run's folder; bad input is an `InputError`."""
+    scenario_of(args)
+    domain = PrivateDomain()
+    values = {
+        "config": args.config,
+        "seed": args.seed,
+        "arrivals": args.arrivals,
+        "rate": args.rate,
+        "vehicles": args.vehicles,
+        "duration": args.duration,
+        "out": create_run_folder(args.out),
+    }
+    options = [f"--{name}={value}" for name, value in values.items() if value is not None]
+    options += [f"--set={change}" for change in args.overrides]
+    options += ["--no-bag"] * args.no_bag + ["--no-report"] * args.no_report
+    hosts = (Process(name, "node_host", (name,)) for name in (COORDINATOR_HOST, *VEHICLE_HOSTS))
+    return Deployment((Process(SIMULATOR, "simulator", tuple(options)), *hosts), domain)

@@ -1,0 +1,75 @@
+"""A simulated run: `ros2 launch hrcs_sim intersection.launch.py [vehicles:=40 seed:=3 ...]`."""
+
+import argparse
+import os
+import shlex
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+
+from hrcs_core.errors import InputError
+from hrcs_sim.commands import sim
+from hrcs_sim.ros.processes import PACKAGE, SIMULATOR, prepare
+
+# Each is the option of `hrcs sim` that has its name.
+ARGUMENTS = {
+    "config": "A shipped name or a settings file.",
+    "set": "Changed settings: KEY=VALUE, several with spaces between them.",
+    "arrivals": "A CSV file of arrivals.",
+    "rate": "Poisson arrivals, in vehicles per hour per lane.",
+    "vehicles": "Take only the first so many arrivals.",
+    "duration": "Take only arrivals before this time, in seconds.",
+    "seed": "Of arrivals, noise and radio.",
+    "out": "A new or empty folder; by default runs/<date>_<time>.",
+}
+
+
+class Options(argparse.ArgumentParser):
+    def error(self, message):
+        raise InputError(message.replace("argument --", "argument "))
+
+
+def read_options(context):
+    given = {name: context.launch_configurations[name] for name in ARGUMENTS}
+    words = [f"--set={change}" for change in shlex.split(given.pop("set"))]
+    words += [f"--{name}={value}" for name, value in given.items() if value]
+    parser = Options()
+    sim.add_arguments(parser)
+    return parser.parse_args(words)
+
+
+def start(context):
+    deployment = prepare(read_options(context))
+    environment = deployment.domain.environment(os.environ)
+
+    def node(process):
+        def ended(event, context):
+            if context.is_shutdown:
+                return []
+            deployment.domain.close()
+            if process.name == SIMULATOR and event.returncode == 0:
+                return [Shutdown(reason="the run is over")]
+            # An error is the only way to make `ros2 launch` itself end with status 1.
+            raise RuntimeError(f"{process.name} ended with status {event.returncode}")
+
+        return Node(
+            package=PACKAGE,
+            executable=process.executable,
+            exec_name=process.name,
+            arguments=process.arguments,
+            env=environment,
+            output="screen",
+            on_exit=ended,
+            sigterm_timeout="20",
+        )
+
+    return [LogInfo(msg=str(deployment)), *map(node, deployment.processes)]
+
+
+def generate_launch_description() -> LaunchDescription:
+    declared = [
+        DeclareLaunchArgument(name, default_value="", description=meaning)
+        for name, meaning in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=start)])

@@ -1,0 +1,67 @@
+"""The packages say what they need, and the set-up script says what the machine lacks."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+import hrcs_core
+
+ROOT = Path(__file__).resolve().parents[1]
+PYTHON_PACKAGES = sorted(path.parent.name for path in ROOT.glob("hrcs_*/setup.py"))
+# No rosdep key exists for the first; the second are the optional extras of pyproject.toml.
+FROM_PIP = {"lz4", "mcap", "osqp", "plotly", "zstandard"}
+OPTIONAL = {"cvxpy", "dask", "distributed", "libsumo", "sumo", "sumolib"}
+
+
+def imported_by(package):
+    names = set()
+    for path in (ROOT / package / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                names |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and node.level == 0:
+                names.add(node.module)
+    return {name.split(".")[0] for name in names} - sys.stdlib_module_names - {package}
+
+
+@pytest.mark.parametrize("package", PYTHON_PACKAGES)
+def test_package_xml_lists_all_that_the_code_imports(package):
+    keys = ElementTree.parse(ROOT / package / "package.xml").findall("exec_depend")
+    listed = {key.text.removeprefix("python3-").removesuffix("-pip") for key in keys}
+    assert imported_by(package) - listed - FROM_PIP - OPTIONAL == set()
+
+
+def test_every_package_has_the_same_version():
+    manifests = ROOT.glob("hrcs_*/package.xml")
+    versions = [ElementTree.parse(path).findtext("version") for path in manifests]
+    for path in (ROOT / "pyproject.toml", *ROOT.glob("hrcs_*/setup.py")):
+        versions += re.findall(r'^\s*version ?= ?"(.+?)"', path.read_text(), re.MULTILINE)
+    assert versions == [hrcs_core.__version__] * 12
+
+
+@pytest.mark.parametrize(("present", "advice"), [("cmake", "g++"), ("g++", "cmake")])
+def test_a_missing_build_tool_is_named_before_anything_is_installed(present, advice, tmp_path):
+    shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
+    tools = tmp_path / "bin"
+    tools.mkdir()
+    for name in ("bash", "dirname", "flock", "readlink", "make", present):
+        if not shutil.which(name):
+            pytest.skip(f"this machine has no {name}")
+        (tools / name).symlink_to(shutil.which(name))
+    result = subprocess.run(
+        [tmp_path / "scripts" / "in-ros", "true"],
+        env={"PATH": str(tools), "PYTHON": os.path.realpath(sys.executable)},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert result.returncode == 2
+    assert result.stderr.endswith(f"sudo apt install {advice}\n")
+    assert not (tmp_path / ".venv").exists()
