@@ -7,6 +7,7 @@ import math
 SHORTEST_GAP = 0.5  # between two ticks, in control periods
 LONGEST_GAP = 1.2
 _SHORTEST_STEADY_GAP = 0.75  # between two ticks that odometry set off
+_SAFELY_BEFORE_THE_TIMER = 1.1
 _SMOOTHING = 0.1
 
 
@@ -31,7 +32,9 @@ class Pacer:
         self._spacing_s += _SMOOTHING * (spacing_s - self._spacing_s)
         self._arrival_s = now_s
         shortest = SHORTEST_GAP if self._by_timer else _SHORTEST_STEADY_GAP
-        gap_s = max(shortest * self._period_s, self._period_s - self._spacing_s / 2)
+        nearest_s = self._period_s - self._spacing_s / 2
+        last_chance_s = _SAFELY_BEFORE_THE_TIMER * self._period_s - self._spacing_s
+        gap_s = max(shortest * self._period_s, min(nearest_s, last_chance_s))
         return not 0.0 <= now_s - self._tick_s < gap_s
 
     def ticked(self, now_s: float, by_timer: bool) -> None:
