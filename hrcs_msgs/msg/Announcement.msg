@@ -13,6 +13,7 @@ uint8 phase                # what other cars may assume of it: one of PHASE_*
 float64 firm_until_s       # commands up to this time are already out [s]
 float64 position_m         # front bumper along the route, at firm_until_s [m]
 float64 speed_mps          # at firm_until_s [m/s]
+bool blocking              # it is, or may come to be, past its hold line with no commitment
 Plan plan                  # from a headway ago; empty unless approaching or committed
 Place place                # held or proposed
 uint64[] yields_to         # tickets that this car will not cross ahead of

@@ -1,18 +1,18 @@
 # One control tick: what went in, what came out, and why. Enough to replay it.
 
-uint8 STATE_DISABLED=0     # commands nothing until it is enabled
-uint8 STATE_STANDBY=1      # enabled, outside the zone; the driver drives
-uint8 STATE_APPROACHING=2  # in control, and able to stop before its hold line
-uint8 STATE_COMMITTED=3    # in control, and going through
-uint8 STATE_FAULT=4        # brakes until it is enabled again
-uint8 STATE_EMERGENCY=5    # brakes until it is reset
-
 uint8 REQUEST_NONE=0            # nothing was asked
 uint8 REQUEST_ENABLE=1          # leaves the disabled or the fault state
 uint8 REQUEST_DISABLE=2         # hands over to the driver
 uint8 REQUEST_EMERGENCY_STOP=3  # latches the emergency state
 uint8 REQUEST_RESET=4           # leaves the emergency state for the disabled one
 uint8 REQUEST_SHUT_DOWN=5       # the node is about to exit
+
+uint8 STATE_DISABLED=0     # commands nothing until it is enabled
+uint8 STATE_STANDBY=1      # enabled, outside the zone; the driver drives
+uint8 STATE_APPROACHING=2  # in control, and able to stop before its hold line
+uint8 STATE_COMMITTED=3    # in control, and going through
+uint8 STATE_FAULT=4        # brakes until it is enabled again
+uint8 STATE_EMERGENCY=5    # brakes until it is reset
 
 string vehicle_id                # unique on the site
 uint64 boot                      # differs each time the vehicle node starts

@@ -147,7 +147,7 @@ def _start(path: Path) -> bytes:
 
 
 def _with_journal(path: Path, scratch: Path) -> Path:
-    """A killed recorder may leave its last messages in a journal, which SQLite folds into a copy."""
+    """A killed recorder may leave its last messages in a journal. SQLite mends a copy."""
     journals = [path.with_name(path.name + suffix) for suffix in JOURNAL_SUFFIXES]
     if not any(journal.exists() for journal in journals):
         return path

@@ -31,8 +31,9 @@ _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<H4xQ8x")  # channel, log time
 _CHUNK = struct.Struct("<16xQII")  # size when expanded, its CRC, length of the codec's name
 _FOOTER = struct.Struct("<BQQ8xI8s")  # opcode, length, start of the summary, its CRC, magic
+# Its groups are a chunk's fields up to its data, its length, and its data's length.
 _CHUNK_START = re.compile(
-    rb"\x06.{4}\0{4}.{16}.{4}\0{4}.{4}(?:\x04\0{3}zstd|\x03\0{3}lz4|\0{4})(?!\0{4}).{4}\0{4}",
+    rb"\x06(?=((.{4})\0{4}.{20}\0{4}.{4}(?:\x04\0{3}zstd|\x03\0{3}lz4|\0{4})(.{4})\0{4}))",
     re.DOTALL,
 )
 _SEARCH_BYTES = 2**20
@@ -67,6 +68,7 @@ class _Pass:
         summary_at = self._read_summary()
         end = summary_at or self._size
         at, closed = len(MCAP_MAGIC), bool(summary_at)
+        chunk_at = 0
         while at + _RECORD.size <= end:
             opcode, length = _RECORD.unpack(self._read(at, _RECORD.size))
             body_at = at + _RECORD.size
@@ -75,6 +77,8 @@ class _Pass:
                 break
             known = 0 < opcode <= _LAST_STANDARD_OPCODE or opcode >= _FIRST_PRIVATE_OPCODE
             sound = known and body_at + length <= end
+            if opcode == Opcode.CHUNK:
+                chunk_at = at
             if opcode in _CONTENT:
                 body = self._read(body_at, min(length, MAX_BLOCK_BYTES, end - body_at))
                 try:
@@ -84,10 +88,11 @@ class _Pass:
             if sound:
                 at = body_at + length
                 continue
-            # The length may be what is damaged, so it cannot say where the next record is.
-            following = self._next_chunk(at + 1, end)
+            # A damaged length, here or since the last chunk, may have led past sound chunks.
+            following = self._next_chunk(chunk_at + 1, end)
+            chunk_at = following
             if following < end or closed or (known and body_at + length <= end):
-                self._damaged_at.append(at)
+                self._damaged_at.append(min(at, following))
             at = following
         self._conclude(closed)
 
@@ -158,8 +163,10 @@ class _Pass:
 
     def _next_chunk(self, at: int, end: int) -> int:
         while at < end:
-            if found := _CHUNK_START.search(self._read(at, _SEARCH_BYTES + _SEARCH_OVERLAP)):
-                return min(at + found.start(), end)
+            for found in _CHUNK_START.finditer(self._read(at, _SEARCH_BYTES + _SEARCH_OVERLAP)):
+                length, stored = (int.from_bytes(found[group], "little") for group in (2, 3))
+                if length == len(found[1]) - 8 + stored:
+                    return min(at + found.start(), end)
             at += _SEARCH_BYTES
         return end
 

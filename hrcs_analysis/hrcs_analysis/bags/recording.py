@@ -59,8 +59,13 @@ class Recording:
     def __exit__(self, *_: object) -> None:
         self._scratch.cleanup()
 
-    def records(self, kinds: Collection[type] = _RECORDS) -> Iterator[tuple[float, Any]]:
-        """Log time in seconds and record, in order, each record once. Every call starts anew."""
+    def records(
+        self, kinds: Collection[type] = _RECORDS, repeats: bool = False
+    ) -> Iterator[tuple[float, Any]]:
+        """Log time in seconds and record, in order. Every call starts anew.
+
+        A record that several bags or topics hold comes once, unless `repeats` is set.
+        """
         classes = {type_name(kind): kind for kind in kinds}
         seen = Seen()
         undecoded: Counter[str] = Counter()
@@ -73,7 +78,7 @@ class Recording:
                 cause = _cause(error)
                 undecoded[f"messages on {printable(topic.name)} were skipped: {cause}"] += 1
                 continue
-            if seen.is_new(record):
+            if repeats or seen.is_new(record):
                 yield time_ns / 1e9, record
         self._undecoded |= undecoded
 

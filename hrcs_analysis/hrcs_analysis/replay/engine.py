@@ -36,7 +36,8 @@ def replay(
     """
     with Recording(bags) as recording:
         recorded = _RecordedSettings(recording, settings)
-        rosters = Rosters(recording.records((Roster,)))
+        # With repeats, a car's own copy is found even if the bags' clocks are far apart.
+        rosters = Rosters(recording.records((Roster,), repeats=True))
         cars: dict[tuple[str, int], _Car] = {}
         others: set[str] = set()
         for time_s, status in in_tick_order(recording.records((Status,))):

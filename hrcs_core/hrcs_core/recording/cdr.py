@@ -69,7 +69,8 @@ def _leaves(record_class: type, prefix: str = "") -> Iterator[Field]:
 def _runs(record_class: type) -> Iterator[list[Field]]:
     """The leaves in groups: neighbouring numbers together, anything else alone."""
     for fixed, group in groupby(_leaves(record_class), lambda field: field.kind in _CODES):
-        yield from [list(group)] if fixed else ([field] for field in group)
+        fields = list(group)
+        yield from [fields] if fixed else ([field] for field in fields)
 
 
 def _structs(run: list[Field]) -> list[struct.Struct]:
