@@ -121,6 +121,7 @@ class Announcement:
     firm_until_s: float  # commands up to this time are already out
     position_m: float  # at `firm_until_s`
     speed_mps: float  # at `firm_until_s`
+    blocking: bool  # it is, or may come to be, past its hold line with no commitment
     plan: Plan  # from a headway ago; empty unless APPROACHING or COMMITTED
     place: Place
     yields_to: tuple[int, ...]  # uint64[]; tickets that this car will not cross ahead of
