@@ -159,9 +159,11 @@ class QpSolvers:
         import qpsolvers
 
         triangle, a = qp.matrices()
-        p = (triangle + sparse.triu(triangle, 1).T).tocsc()
+        # Curvature spans many orders of magnitude, which not every solver evens out by itself.
+        unit = sparse.diags(qp.hessian[0] ** -0.5)
+        p, a = (unit @ (triangle + sparse.triu(triangle, 1).T) @ unit).tocsc(), a @ unit
         # The rows' weights serve ADMM only, and empty rows upset interior-point methods.
-        norm = np.abs(qp.rows).max(axis=0).ravel()
+        norm = abs(a).max(axis=1).toarray().ravel()
         kept = np.flatnonzero(norm)
         unweigh = sparse.csr_matrix(
             (1.0 / norm[kept], (np.arange(len(kept)), kept)), shape=(len(kept), len(norm))
@@ -174,14 +176,14 @@ class QpSolvers:
             warnings.simplefilter("ignore")  # a failure is also reported in `found`
             try:
                 solution = qpsolvers.solve_problem(
-                    qpsolvers.Problem(p, qp.gradient, g, h), solver=self._name
+                    qpsolvers.Problem(p, unit @ qp.gradient, g, h), solver=self._name
                 )
             except qpsolvers.QPError:
                 return None
         if not solution.found or solution.x is None or solution.z is None:
             return None
         at_upper, at_lower = solution.z.reshape(2, -1)
-        return solution.x, (unweigh.T @ (at_upper - at_lower)).reshape(3, -1)
+        return unit @ solution.x, (unweigh.T @ (at_upper - at_lower)).reshape(3, -1)
 
 
 def backend_named(name: str) -> Backend:

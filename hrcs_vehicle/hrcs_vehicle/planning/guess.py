@@ -90,20 +90,21 @@ def _dip(corridor: Corridor, free: Array, slowest: Array, first: int, last: int)
     gain = np.where(rolling, 1.0 - unbraked, decay / decay[release])
     earliest_s = model.not_before_s[1:] - 0.9 * EARLY_TOLERANCE_S
 
-    def shaped(log_squared: Array) -> tuple[Array, Array, Array]:
+    def shaped(log_squared: Array) -> tuple[Array, Array]:
+        """Each dip for its rolling speed, and how early it is at worst."""
         cap = base + gain * np.exp(log_squared)[:, None]
         squared = np.maximum(np.minimum(cap, free), slowest)
         step_s = model.step_times(np.sqrt(squared))
-        return squared, step_s, (step_s.cumsum(axis=1) >= earliest_s).all(axis=1)
+        return squared, (earliest_s - step_s.cumsum(axis=1)).max(axis=1)
 
     low = np.full(len(release), np.log(slowest[1:].min()))
     width = np.log(free.max()) - low[0]
     for _ in range(_BISECTIONS):
         width *= 0.5
-        low += width * shaped(low + width)[2]
-    squared, _, late_enough = shaped(low)
+        low += width * (shaped(low + width)[1] <= 0.0)
+    squared, early_s = shaped(low)
     squared = np.maximum(corridor.within_force(squared), slowest)
     step_s = model.step_times(np.sqrt(squared))
     cost = model.cost(squared, step_s, model.driving_times(step_s), model.forces(squared))
     # Braking at once and rolling to the last node is always late enough.
-    return squared[np.argmin(np.where(late_enough, cost, np.inf))]
+    return squared[np.argmin(np.where(early_s <= 0.0, cost, np.inf))]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hrcs_vehicle.planning.backends import FORCE, SPEED, TIME, Backend, BandedQP
+from hrcs_vehicle.planning.brakes import BrakeSplit
 from hrcs_vehicle.planning.corridor import Corridor
 from hrcs_vehicle.planning.model import Profile
 from hrcs_vehicle.planning.request import Array
@@ -27,6 +28,8 @@ _FIRST_CURVATURE = 0.2
 _BINDING_PENALTY = np.array([[10.0], [30.0], [200.0]])
 _LOOSE_PENALTY = np.array([[0.015], [0.8], [1.5]])
 _FADING_SLACK = np.array([[0.015], [0.15], [0.015]])
+# A row wrongly guessed to bind shortens the first step, which can look this much too small.
+_HELD_BACK = 30.0
 
 
 class Step(NamedTuple):
@@ -49,9 +52,7 @@ class Subproblem:
         self._shortfall_s = np.zeros(self._nodes)
         self._force_curvature = 2.0 * car.battery_b2 * model.step_m * model.force_gain**2
         self._braked = corridor.braked[1:] - corridor.braked[:-1]
-        self._braking_n = car.mass_kg * model.request.limits.max_decel_mps2
-        self._may_use_friction = model.road_force_n - self._braking_n < model.regen_force_n
-        self._friction = np.zeros(steps, dtype=bool)
+        self._brakes = BrakeSplit(model)
         qp.clear()
 
     def step(self, at: Profile, reach: float) -> Step | None:
@@ -69,6 +70,8 @@ class Subproblem:
         gradient = self._gradient(at, tangent)
         diagonal, off = self._hessian(at, tangent, power_w)
         stiffness = diagonal / unit
+        if self._brakes.needed:
+            self._brakes.flatten(self._force_curvature, diagonal, off)
         diagonal[-1] += 2.0 * model.exit_weight
         q, bands = qp.gradient[:n], qp.hessian[:, :n]
         tangent.write_cost(gradient / unit, diagonal / unit, off / unit, q, bands)
@@ -77,7 +80,7 @@ class Subproblem:
             self._add_soft_cost(model.soft_s - at.time_s, tangent.share, unit)
 
         lower, upper = self._bounds(at, reach)
-        scale = self._row_scale(at, np.minimum(-lower, upper), stiffness)
+        scale, stiff = self._row_scale(at, np.minimum(-lower, upper), stiffness)
         self._write_rows(tangent, scale)
         np.multiply(lower, scale, out=qp.lower[:, :n])
         np.multiply(upper, scale, out=qp.upper[:, :n])
@@ -91,25 +94,34 @@ class Subproblem:
         if answer is None:
             return None
         z, dual = answer[0][:n], answer[1][:, :n]
-        self._first = False
         self._multipliers = (np.abs(dual) > 1e-9) * dual * scale
         change = tangent.squared_change(z)
         bend_j = 0.5 * diagonal.dot(change * change) + off.dot(change[:-1] * change[1:])
         size_j = max(bend_j, abs(unit * q.dot(z)))
+        if self._first and (stiff & (self._multipliers == 0.0))[:, 1:].any():
+            size_j *= _HELD_BACK
+        self._first = False
+        return Step(change, float(z[0]), size_j + self._unmodelled_j(at, tangent, z))
+
+    def _unmodelled_j(self, at: Profile, tangent: Tangent, z: Array) -> float:
+        """The cost that the step has met and its program did not hold. The next one will."""
+        model, cost_j = self._model, 0.0
         if model.soft_s is not None:
             unforeseen = self._shortfall_s == 0.0
             self._shortfall_s = np.maximum(model.soft_s - at.time_s - tangent.delay(z), 0.0)
-            size_j += model.request.soft_weight * (self._shortfall_s[unforeseen] ** 2).sum()
-        return Step(change, float(z[0]), size_j)
+            cost_j += model.request.soft_weight * (self._shortfall_s[unforeseen] ** 2).sum()
+        if self._brakes.needed:
+            force_n = model.forces(at.squared + tangent.squared_change(z))
+            cost_j += self._brakes.pending_gain_j(force_n, self._multipliers[FORCE, 1:])
+        return cost_j
 
     def _gradient(self, at: Profile, tangent: Tangent) -> Array:
         """Of battery energy, driving time and the exit term, by u."""
         model, car = self._model, self._model.vehicle
         motor_n = np.maximum(at.force_n, model.regen_force_n)
         price = (2.0 * car.battery_b2 * motor_n + car.battery_b1) * model.step_m * model.force_gain
-        if self._may_use_friction:
-            self._choose_brakes(at, price)
-            price[self._friction] = 0.0
+        if self._brakes.needed:
+            self._brakes.choose_sides(at.force_n, price, self._multipliers[FORCE, 1:])
         weight_w = model.request.time_weight_w
         gradient = np.zeros(self._nodes)
         gradient[1:] = price + weight_w * tangent.by_second
@@ -117,19 +129,6 @@ class Subproblem:
         missed = at.squared[-1] - model.exit_squared
         gradient[-1] += 2.0 * model.exit_weight * missed - model.exit_credit
         return gradient
-
-    def _choose_brakes(self, at: Profile, price: Array) -> None:
-        """The cost has a kink where friction takes over from regeneration.
-
-        Each step stays on one side of it for a whole program, and changes sides when the
-        multiplier of that bound outweighs the kink.
-        """
-        beyond_n = self._model.regen_force_n - at.force_n
-        on_kink = np.abs(beyond_n) < 0.01 * self._braking_n
-        held = self._multipliers[FORCE, 1:]
-        crossing = on_kink & (np.where(self._friction, held, -held) > price)
-        self._friction = np.where(on_kink, self._friction ^ crossing, beyond_n > 0.0)
-        held[crossing] = 0.0
 
     def _hessian(self, at: Profile, tangent: Tangent, power_w: float) -> tuple[Array, Array]:
         """Of the Lagrangian, by u, kept convex."""
@@ -169,16 +168,17 @@ class Subproblem:
         least, most = lower[FORCE, 1:], upper[FORCE, 1:]
         least[:] = u[:-1] - u[1:] - self._braked
         most[:] = (model.request.limits.max_force_n - at.force_n) / model.force_gain
-        if self._may_use_friction:
-            kink = (model.regen_force_n - at.force_n) / model.force_gain
-            np.minimum(most, kink, out=most, where=self._friction)
-            np.maximum(least, kink, out=least, where=~self._friction)
+        if self._brakes.needed:
+            self._brakes.narrow(at.force_n, least, most)
         lower[TIME] = model.not_before_s - at.time_s
         upper[TIME] = 10.0 * at.time_s[-1]
         return np.minimum(lower, 0.0), np.maximum(upper, 0.0)
 
-    def _row_scale(self, at: Profile, slack: Array, stiffness: Array) -> Array:
-        """OSQP has one penalty for all rows. Scaling a row by s multiplies its own by s^2."""
+    def _row_scale(self, at: Profile, slack: Array, stiffness: Array) -> tuple[Array, np.ndarray]:
+        """OSQP has one penalty for all rows. Scaling a row by s multiplies its own by s^2.
+
+        Returns the scales, and which rows are expected to bind.
+        """
         slack[SPEED, 1:] /= at.squared[1:]
         slack[FORCE, 1:] /= self._braked
         slack[TIME] /= at.time_s[-1]
@@ -186,7 +186,7 @@ class Subproblem:
         binding = slack < 0.03 if self._first else self._multipliers != 0.0
         penalty = np.where(binding, _BINDING_PENALTY, _LOOSE_PENALTY / (1.0 + slack * slack) + 1e-6)
         penalty[:TIME, 1:] *= stiffness[1:]
-        return np.sqrt(penalty)
+        return np.sqrt(penalty), binding
 
     def _write_rows(self, tangent: Tangent, scale: Array) -> None:
         rows, rate = self._qp.rows[:, :, : self._nodes], tangent.rate
