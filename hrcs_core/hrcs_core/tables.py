@@ -79,7 +79,7 @@ def read_table(path: str | Path, columns: Sequence[Column]) -> Table:
                 raise InputError(f"{source}: line {line}: {column.name} is empty")
             if len(cell) > MAX_CELL_LENGTH:
                 raise InputError(
-                    f"{source}: line {line}: {column.name} is over {MAX_CELL_LENGTH} characters long"
+                    f"{source}: line {line}: {column.name} is over {MAX_CELL_LENGTH} characters"
                 )
             table.cells[column.name].append(cell)
         table.lines.append(line)

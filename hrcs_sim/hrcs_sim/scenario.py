@@ -66,10 +66,11 @@ def check_scenario(scenario: Scenario) -> None:
         raise InputError("faults.earliest is beyond faults.latest")
     if settings.vehicle.shadow:
         raise InputError("vehicle.shadow: a car in shadow mode commands nothing, so none would go")
-    check_drivable(settings)
     junction = build_junction(settings)
     for number, arrival in enumerate(scenario.arrivals, 1):
         try:
             check_arrival(arrival, settings, junction)
         except InputError as error:
             raise InputError(f"arrival {number}: {error}") from None
+    types = {arrival.type or settings.vehicle.type for arrival in scenario.arrivals}
+    check_drivable(settings, sorted(types))
