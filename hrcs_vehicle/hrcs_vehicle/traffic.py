@@ -134,8 +134,8 @@ class Traffic:
         nearest: dict[str, tuple[float, int]] = {}
         latest: dict[str, tuple[OrderKey, int]] = {}
         blocking, yields, own_index = [], [], -1
-        # A waiting car counts one beside it as ahead: that one may have entered since it was heard.
-        level_m = position_m - (self._me.body.length_m / 2 if waiting else 0.0)
+        # Of two cars that wait about level, the one that registered first is ahead.
+        about_m = self._me.body.length_m / 2
         for index, entry in enumerate(roster.entries):
             said = entry.announcement
             crossing = said.registration.crossing
@@ -148,6 +148,9 @@ class Traffic:
             relations[crossing], route = relation, relation.route.name
             if relation.same_lane:
                 age_s = min(max(time_s - said.firm_until_s, 0.0), _EXTRAPOLATION_S)
+                level_m = position_m
+                if said.phase == Phase.WAITING:
+                    level_m += -about_m if waiting and own_index < 0 else about_m
                 known = crossing in self._ahead and not waiting  # nobody overtakes in a lane
                 if known or said.position_m + said.speed_mps * age_s > level_m:
                     ahead.add(crossing)

@@ -40,9 +40,9 @@ class TubeSettings:
 
     enabled: bool = setting(True, "`false` is the paper's nominal MPC: no margins. Unsafe.")
     position_gain: float = setting(1.0, "Feedback on position error.", "1/s2", 0.01, 100.0)
-    speed_gain: float = setting(2.5, "Feedback on speed error.", "1/s", 0.01, 50.0)
-    observer_position_gain: float = setting(2.0, "Pull to measured position.", "1/s", 0.01, 200.0)
-    observer_speed_gain: float = setting(8.0, "Pull to measured speed.", "1/s", 0.01, 200.0)
+    speed_gain: float = setting(2.2, "Feedback on speed error.", "1/s", 0.01, 50.0)
+    observer_position_gain: float = setting(8.0, "Pull to measured position.", "1/s", 0.01, 200.0)
+    observer_speed_gain: float = setting(30.0, "Pull to measured speed.", "1/s", 0.01, 200.0)
 
 
 @dataclass(frozen=True)
