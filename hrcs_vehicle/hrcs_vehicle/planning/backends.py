@@ -93,25 +93,21 @@ class KeptOsqp:
         self._workspaces: dict[int, osqp.OSQP] = {}
 
     def solve(self, qp: BandedQP) -> tuple[Array, Array] | None:
-        workspace = self._workspaces.get(qp.size)
-        lower, upper = qp.lower.ravel(), qp.upper.ravel()
-        try:
-            if workspace is None:
-                workspace = self._workspaces[qp.size] = _set_up(BandedQP(qp.size))
-            p, a = qp.values()
-            workspace.update(q=qp.gradient, l=lower, u=upper, Px=p, Ax=a)
-            workspace.warm_start(x=np.zeros(qp.size), y=qp.dual.ravel())
-            with _ONE_SOLVE_AT_A_TIME:
-                result = workspace.solve(raise_error=False)
-                swallowed = _interrupt_flag(workspace.ext.__file__)()
-            if swallowed or result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
-                signal.raise_signal(signal.SIGINT)  # or Ctrl-C would not stop the car
-                result = None
-        except osqp.OSQPException:
-            result = None
+        if qp.size not in self._workspaces:
+            self._workspaces[qp.size] = _set_up(BandedQP(qp.size))
+        workspace = self._workspaces[qp.size]
+        p, a = qp.values()
+        workspace.update(q=qp.gradient, l=qp.lower.ravel(), u=qp.upper.ravel(), Px=p, Ax=a)
+        workspace.warm_start(x=np.zeros(qp.size), y=qp.dual.ravel())
+        with _ONE_SOLVE_AT_A_TIME:
+            result = workspace.solve(raise_error=False)
+            interrupted = _interrupt_flag(workspace.ext.__file__)()
+        if interrupted or result.info.status == "interrupted":
+            signal.raise_signal(signal.SIGINT)  # or Ctrl-C would not stop the car
+            return None
         # OSQP marks "no solution" with a huge number, which is not NaN.
-        if result is None or not np.abs(result.x).max() < 1e9:
-            self._workspaces.pop(qp.size, None)
+        if not np.abs(result.x).max() < 1e9:
+            del self._workspaces[qp.size]
             return None
         return result.x, result.y.reshape(3, -1)
 
