@@ -73,4 +73,4 @@ def check_scenario(scenario: Scenario) -> None:
         except InputError as error:
             raise InputError(f"arrival {number}: {error}") from None
     types = {arrival.type or settings.vehicle.type for arrival in scenario.arrivals}
-    check_drivable(settings, sorted(types))
+    check_drivable(settings, tuple(sorted(types)))
