@@ -1,0 +1,40 @@
+"""`hrcs bench` reports what it promises. How fast anything is, is not tested."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from hrcs_sim.cli import main
+
+
+def test_the_figures_are_there_as_json_and_as_a_table(capsys):
+    pytest.importorskip("cvxpy", reason="needs the extra `bench`")
+    from hrcs_sim.bench.table import as_table
+
+    assert main(["bench", "--json", "--repeats", "2", "--vehicles", "2"]) == 0
+    figures = json.loads(capsys.readouterr().out)
+    for key in ("replan_ms", "reference_socp_ms", "sim_realtime_factor", "long_wait_p99_ms"):
+        assert figures[key] > 0.0
+    assert figures["replan_iterations"] >= 1.0
+    assert {"osqp", "clarabel"} <= set(figures["backends"])
+    assert [row["steps"] for row in figures["by_step"]] == [328, 164, 82, 41]
+    assert figures["sim_safe"]
+    assert figures["tick_cost"][0]["ticks"] > 100
+    assert f"{figures['speedup']:.1f} times as fast" in as_table(figures)
+
+
+def test_without_the_extra_it_says_what_to_install():
+    hidden = "import sys; sys.modules['cvxpy'] = None"
+    script = f"{hidden}; from hrcs_sim.cli import main; sys.exit(main(['bench']))"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 2
+    assert done.stderr.count("\n") == 1
+    assert "pip install '.[bench]'" in done.stderr
+
+
+@pytest.mark.parametrize("option", ["--repeats", "--vehicles"])
+def test_a_count_of_zero_is_refused(option, capsys):
+    assert main(["bench", option, "0"]) == 2
+    assert option in capsys.readouterr().err
