@@ -1,0 +1,80 @@
+"""`hrcs study`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+HELP = "Run many seeded simulations, and write their tables and figures."
+EXAMPLE = """\
+hrcs study --list
+hrcs study traffic --quick
+hrcs study safety radio --jobs 8 --out runs/evidence
+hrcs study sumo --arrivals counts.csv"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("names", nargs="*", metavar="NAME", help="studies; also `paper` for the paper's, or `all`")
+    add("--list", action="store_true", help="list the studies")
+    add(
+        "--out",
+        default="runs/studies",
+        metavar="DIR",
+        help="results go here, and finished runs are resumed from here (default: runs/studies)",
+    )
+    add("--quick", action="store_true", help="a small sample, in place of the full size")
+    add("--seeds", type=int, metavar="N", help="how many seeds (default: the study's own)")
+    add(
+        "--first-seed", type=int, default=0, metavar="N", help="seeds count up from it (default: 0)"
+    )
+    add("--config", metavar="NAME|FILE", help="settings, in place of the study's own")
+    add(
+        "--set",
+        dest="overrides",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change one setting in every run; may be repeated",
+    )
+    add("--arrivals", type=Path, metavar="FILE", help="CSV, in place of Poisson traffic")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=int, metavar="N", help="processes (default: one a core)")
+    where.add_argument("--cluster", metavar="ADDRESS", help="run on this Dask scheduler")
+
+
+def run(args: argparse.Namespace) -> int:
+    from hrcs_core.errors import InputError
+    from hrcs_sim.studies.cases import Options
+    from hrcs_sim.studies.catalogue import GROUPS, STUDIES
+    from hrcs_sim.studies.runner import complete, find_study, list_cases
+
+    if args.list:
+        width = max(map(len, STUDIES))
+        print("\n".join(f"{name:{width}}  {study.purpose}" for name, study in STUDIES.items()))
+        return 0
+    if not args.names:
+        raise InputError(f"name a study: {', '.join([*STUDIES, *GROUPS])}")
+    names = dict.fromkeys(name for word in args.names for name in GROUPS.get(word, [word]))
+    options = Options(
+        args.seeds, args.first_seed, args.quick, args.config, tuple(args.overrides), args.arrivals
+    )
+    # All input is checked before the first run.
+    work = [(study, list_cases(study, options)) for study in map(find_study, names)]
+    failed = False
+    for study, cases in work:
+        try:
+            result = complete(study, cases, options, Path(args.out), args.jobs, args.cluster, True)
+        except KeyboardInterrupt:
+            print("Finished runs are kept; the same command resumes.", file=sys.stderr)
+            raise
+        for table in result.tables.values():
+            print(f"\n{table.title}\n\n{table.markdown()}")
+        reused = sum(outcome.reused for outcome in result.outcomes)
+        print(f"\n{study.name}: {len(cases)} runs, {reused} reused, {len(result.failures)} failed")
+        for failure in result.failures:
+            print(f"  {failure}")
+        print(f"Results: {result.page}", flush=True)
+        failed = failed or bool(result.failures)
+    return int(failed)

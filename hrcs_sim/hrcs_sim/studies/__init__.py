@@ -1,0 +1,1 @@
+"""Studies: many seeded runs, and the tables and figures that they give."""

@@ -1,0 +1,28 @@
+"""Every study, by name."""
+
+from hrcs_sim.studies.catalogue import fronts, guarantee, optimality, paper, sumo, traffic
+
+_PAPER = (
+    paper.CASE,
+    paper.TUBE,
+    fronts.SCHEDULER,
+    fronts.HORIZON,
+    fronts.RATE_FRONT,
+    paper.GAPS,
+    fronts.BOUNDS,
+    paper.SOLVE_TIME,
+)
+STUDIES = {
+    study.name: study
+    for study in (
+        guarantee.SAFETY,
+        guarantee.RADIO,
+        guarantee.JUNCTIONS,
+        traffic.TRAFFIC,
+        *_PAPER,
+        optimality.OPTIMALITY,
+        sumo.BASELINES,
+        sumo.DRIVEN,
+    )
+}
+GROUPS = {"paper": [study.name for study in _PAPER], "all": list(STUDIES)}

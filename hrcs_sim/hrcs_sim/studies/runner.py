@@ -1,0 +1,135 @@
+"""Run a study: list its cases, run those not yet stored, and write what they show."""
+
+from __future__ import annotations
+
+import difflib
+import shlex
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from tqdm import tqdm
+
+from hrcs_core.errors import InputError
+from hrcs_sim.studies import workers
+from hrcs_sim.studies.cases import Case, Options, Outcome
+from hrcs_sim.studies.catalogue import STUDIES
+from hrcs_sim.studies.findings import Study, StudyResult, write_findings
+from hrcs_sim.studies.store import Store, code_version
+
+
+def run_study(
+    name: str,
+    out: str | Path = "runs/studies",
+    *,
+    seeds: int | None = None,
+    first_seed: int = 0,
+    quick: bool = False,
+    config: str | Path | None = None,
+    overrides: Sequence[str] = (),
+    arrivals: str | Path | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: bool = False,
+) -> StudyResult:
+    """Do what `hrcs study NAME` does, and return its tables, rows and failures.
+
+    The keywords are the command's options; `overrides` are its `--set KEY=VALUE`. Unless `jobs`
+    is 1, workers import the calling script, so call this under `if __name__ == "__main__":`.
+    """
+    study = find_study(name)
+    file = None if arrivals is None else Path(arrivals)
+    options = Options(seeds, first_seed, quick, config, tuple(overrides), file)
+    return complete(study, list_cases(study, options), options, Path(out), jobs, cluster, progress)
+
+
+def complete(
+    study: Study,
+    cases: Sequence[Case],
+    options: Options,
+    folder: Path,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: bool = False,
+) -> StudyResult:
+    outcomes = run_cases(cases, folder, jobs, cluster, study.name if progress else None)
+    return write_findings(study, outcomes, folder, _provenance(study, options))
+
+
+def find_study(name: str) -> Study:
+    if name not in STUDIES:
+        nearest = difflib.get_close_matches(name.lower(), STUDIES, 1)
+        hint = f"did you mean {nearest[0]}?" if nearest else f"there are {', '.join(STUDIES)}"
+        raise InputError(f"no study is called {name!r}; {hint}")
+    return STUDIES[name]
+
+
+def list_cases(study: Study, options: Options) -> list[Case]:
+    if options.arrivals is not None and not study.takes_arrivals:
+        takers = ", ".join(name for name, each in STUDIES.items() if each.takes_arrivals)
+        raise InputError(f"--arrivals: {study.name} makes its own; a file is for {takers}")
+    return study.cases(options)
+
+
+def run_cases(
+    cases: Sequence[Case],
+    folder: Path,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress_label: str | None = None,
+) -> list[Outcome]:
+    """The outcome of each case, in order. Each is stored as it ends; a crash never is."""
+    if jobs is not None and not 1 <= jobs <= 1024:
+        raise InputError(f"--jobs {jobs}: must be from 1 to 1024")
+    code = code_version()
+    try:
+        store = Store(folder / "store", code)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
+    unique = {case.key(code): case for case in cases}
+    stored = {key: found for key, case in unique.items() if (found := store.load(case)) is not None}
+    results = {key: (metrics, "") for key, metrics in stored.items()}
+    pending = [case for key, case in unique.items() if key not in stored]
+
+    if cluster is not None and pending:
+        finished = workers.on_cluster(pending, code, cluster)
+    elif jobs == 1:
+        finished = workers.in_process(pending, code)
+    else:
+        finished = workers.on_cores(pending, code, jobs or workers.available_cores())
+    bar = tqdm(
+        desc=progress_label,
+        total=len(unique),
+        initial=len(stored),
+        unit="run",
+        disable=progress_label is None,
+        mininterval=1.0,
+        smoothing=0.05,
+    )
+    with closing(finished), bar:
+        for case, (metrics, crash) in finished:
+            results[case.key(code)] = metrics, crash
+            if not crash:
+                store.save(case, metrics)
+            if progress_label and (failure := Outcome(case, metrics, crash).failure):
+                bar.write(f"{case}: {failure}", file=bar.fp)
+            bar.update()
+    keys = [case.key(code) for case in cases]
+    return [
+        Outcome(case, *results[key], reused=key in stored)
+        for case, key in zip(cases, keys, strict=True)
+    ]
+
+
+def _provenance(study: Study, options: Options) -> str:
+    """The command and the code that give these results."""
+    words = ["hrcs", "study", study.name, *(["--quick"] if options.quick else [])]
+    for flag, value in (
+        ("--seeds", options.seeds),
+        ("--first-seed", options.first_seed),
+        ("--config", options.config),
+        ("--arrivals", options.arrivals),
+        *(("--set", text) for text in options.overrides),
+    ):
+        words += [flag, str(value)] if value else []
+    return f"Made by `{shlex.join(words)}` with {code_version()}."
