@@ -15,7 +15,7 @@ _RELEASES = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.52, 0.65, 0.8, 1.0])
 # Where it has finished braking, as shares of the way to there.
 _BRAKINGS = np.array([1e-9, 0.5, 1.0])
 # A guess is trusted if it misses the rules, and a timing rule, by less than this share.
-_NEAR = 0.03
+_NEAR = 0.1
 
 
 def starting_point(corridor: Corridor, guess_speed_mps: Array | None) -> Profile:
