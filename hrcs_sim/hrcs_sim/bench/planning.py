@@ -1,7 +1,8 @@
-"""Solve times on the paper's route, on the wall clock, with all Python included.
+"""Solve times on the paper's route, with all Python included.
 
 Every timed request differs from the one that gave its guess, and its timing rule binds. The rivals
-take turns on the same request, so that a busy machine slows them alike.
+take turns on the same request, so that a busy machine slows them alike. Times are processor
+time: on the wall clock, other processes interrupt the slower rival more often.
 """
 
 from __future__ import annotations
@@ -31,9 +32,9 @@ class _Stopwatch:
         self._ms: dict[str, list[float]] = defaultdict(list)
 
     def time(self, name: str, solve: Callable[..., _Answer | None], *arguments: Any) -> _Answer:
-        started_s = time.perf_counter()
+        started_s = time.process_time()
         answer = solve(*arguments)
-        self._ms[name].append(1e3 * (time.perf_counter() - started_s))
+        self._ms[name].append(1e3 * (time.process_time() - started_s))
         if answer is None:
             raise RuntimeError(f"{name}: no plan for a request that has one")
         return answer

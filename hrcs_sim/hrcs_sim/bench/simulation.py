@@ -27,9 +27,9 @@ def simulation_figures(vehicles: int) -> dict[str, Any]:
     settings = _traffic(_RATE_PER_HOUR, vehicles)
     arrivals = poisson_arrivals(settings, 0)
     world = World(settings, arrivals, 0)
-    began_s, started_s = world.now_s, time.perf_counter()
+    began_s, started_s = world.now_s, time.process_time()
     result = simulate(settings, arrivals, 0, world=world)
-    elapsed_s = time.perf_counter() - started_s
+    elapsed_s = time.process_time() - started_s
     return {
         "sim_realtime_factor": (world.now_s - began_s) / elapsed_s,
         "sim_rate_veh_per_h": _RATE_PER_HOUR,
@@ -74,11 +74,11 @@ def _timed_ticks(settings: Settings) -> dict[int, list[float]]:
             if vehicle_id not in controllers:
                 controllers[vehicle_id] = Controller(settings, vehicle_id, world.boot(vehicle_id))
             inputs = replace(sensed, roster=roster)
-            started_s = time.perf_counter()
+            started_s = time.process_time()
             command = controllers[vehicle_id].control(inputs)
             announcement, statuses[vehicle_id] = controllers[vehicle_id].deliberate()
             if command.active:
-                driving_us.append(1e6 * (time.perf_counter() - started_s))
+                driving_us.append(1e6 * (time.process_time() - started_s))
             if announcement is not None:
                 relay.receive(announcement, world.now_s)
         if driving_us:

@@ -37,6 +37,7 @@ def as_table(figures: dict[str, Any]) -> str:
         f"The simulation runs at {figures['sim_realtime_factor']:.1f} times real time "
         f"({figures['sim_vehicles']} cars at {figures['sim_rate_veh_per_h']:g} veh/h per lane)."
     )
+    lines.append("All times are processor time.")
     return "\n".join(lines)
 
 
