@@ -3,6 +3,7 @@
 import argparse
 import os
 import shlex
+import sys
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
@@ -40,7 +41,11 @@ def read_options(context):
 
 
 def start(context):
-    deployment = prepare(read_options(context))
+    try:
+        deployment = prepare(read_options(context))
+    except (ValueError, OSError) as error:  # an InputError, or a quote in `set` that never closes
+        print(f"hrcs: {error}", file=sys.stderr)
+        raise SystemExit(2) from None
     environment = deployment.domain.environment(os.environ)
 
     def node(process):
@@ -51,7 +56,7 @@ def start(context):
             if process.name == SIMULATOR and event.returncode == 0:
                 return [Shutdown(reason="the run is over")]
             # An error is the only way to make `ros2 launch` itself end with status 1.
-            raise RuntimeError(f"{process.name} ended with status {event.returncode}")
+            raise RuntimeError(f"the process {process.name} ended with status {event.returncode}")
 
         return Node(
             package=PACKAGE,
