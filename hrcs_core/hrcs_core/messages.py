@@ -110,7 +110,7 @@ def quaternion_of(heading_rad: float) -> tuple[float, float]:
 
 def _to_mirror(record: Any, make: Make) -> Any:
     values = {}
-    for name, kind, _ in fields_of(type(record)):
+    for name, kind, _ in fields_of(cast(type, type(record))):
         value = getattr(record, name)
         if kind is Kind.RECORD:
             values[name] = _to_mirror(value, make)

@@ -54,7 +54,7 @@ class Seen:
 
 
 def _identity(record: Any) -> tuple[Hashable, int]:
-    kind = type(record)
+    kind: type = type(record)
     if kind is Status:
         return (kind, record.vehicle_id, record.boot), record.tick
     if kind is Announcement:
