@@ -38,7 +38,7 @@ def draw_site(junction: Junction, size: _Size, title: str, file: Path) -> None:
     _draw_table(table, junction, size)
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(file, dpi=100)
+        figure.savefig(file, dpi=100, bbox_inches="tight")
     except OSError as error:
         raise InputError(f"{file}: cannot be written: {error.strerror}") from None
 

@@ -197,6 +197,9 @@ class Junction:
         return areas
 
     def _new_hold_line_m(self, name: str, size: Size) -> float:
+        largest = self.max_length_m, self.max_width_m
+        if size != largest:
+            self._hold_line_m(name, largest)  # A site must hold all that it admits, whoever asks.
         route, sweep = self.routes[name], self._sweep(name, size)
         line_m = route.entry_m
         for other in self.routes.values():

@@ -104,15 +104,24 @@ def _points(key: str, numbers: Sequence[float]) -> list[Point]:
     return list(zip(numbers[::2], numbers[1::2], strict=True))
 
 
+def _thinned(points: Sequence[Point], site: JunctionSettings) -> list[Point]:
+    """Without the points that survey error explains, which would read as curvature.
+
+    The ends of a chord err too, so it takes twice the tolerance to make a straight line one leg.
+    """
+    line = shapely.simplify(
+        shapely.LineString(points), 2 * site.survey_tolerance_m, preserve_topology=False
+    )
+    return [(x, y) for x, y in line.coords]
+
+
 def _smoothed(key: str, points: Sequence[Point], site: JunctionSettings) -> list[Piece]:
-    """Survey noise would read as curvature, so points within the tolerance are dropped."""
     length_m = sum(math.dist(a, b) for a, b in pairwise(points))
     if length_m > MAX_LANE_M:
         raise SiteError(key, f"is {length_m:.0f} m long, over {MAX_LANE_M:.0f} m; check for a typo")
     if length_m < site.max_width_m / 2:
         raise SiteError(key, "needs two or more points well apart, in metres (not degrees)")
-    line = shapely.LineString(points)
-    kept = [(x, y) for x, y in line.simplify(site.survey_tolerance_m, False).coords]
+    kept = _thinned(points, site)
     if len(set(kept)) < max(2, len(kept)) or not shapely.LineString(kept).is_simple:
         raise SiteError(key, "crosses or doubles back on itself; check the order of its points")
     if shapely.LineString(kept).length < 0.7 * length_m:
@@ -126,7 +135,7 @@ def _drivable(key: str, pieces: list[Piece], site: JunctionSettings) -> list[Pie
             raise SiteError(
                 key,
                 f"bends on a radius of {1 / abs(piece.curvature):.2g} m near ({piece.x_m:.2f}, "
-                f"{piece.y_m:.2f}), under half of junction.max_width_m",
+                f"{piece.y_m:.2f}), under half of junction.max_width_m; ease the bend",
             )
     return pieces
 
@@ -218,14 +227,10 @@ def _inside(
     ]
     if not via or max(math.dist(point, start[:2]) for point in via) > 3 * span_m:
         raise SiteError(key, "its points must lie inside the junction, between the two lanes")
-    through = shapely.LineString([start[:2], *via, end[:2]])
-    kept = [(x, y) for x, y in through.simplify(site.survey_tolerance_m, False).coords]
-    lead_in = Piece(*start, 0, 0).pose(math.dist(kept[0], kept[1]) / 3)[:2]
-    lead_out = Piece(*end, 0, 0).pose(-math.dist(kept[-2], kept[-1]) / 3)[:2]
-    corners = [kept[0], lead_in, *kept[1:-1], lead_out, kept[-1]]
-    if len(set(corners)) < len(corners):
+    kept = _thinned([start[:2], *via, end[:2]], site)
+    if len(set(kept)) < len(kept):
         raise SiteError(key, "passes the same point twice")
-    return _drivable(key, path.rounded(corners), site)
+    return _drivable(key, path.through(start, kept[1:-1], end), site)
 
 
 def _curves(

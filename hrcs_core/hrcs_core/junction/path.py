@@ -53,9 +53,14 @@ def wrap(angle_rad: float) -> float:
     return math.remainder(angle_rad, math.tau)
 
 
+def _legs(points: Sequence[Point]) -> list[tuple[float, float]]:
+    """Length and heading from each point to the next."""
+    return [(math.dist(a, b), math.atan2(b[1] - a[1], b[0] - a[0])) for a, b in pairwise(points)]
+
+
 def rounded(points: Sequence[Point], cut_m: float = math.inf) -> list[Piece]:
     """A polyline with each corner made the widest arc that fits and cuts it by at most `cut_m`."""
-    legs = [(math.dist(a, b), math.atan2(b[1] - a[1], b[0] - a[0])) for a, b in pairwise(points)]
+    legs = _legs(points)
     turns = [0.0, *(wrap(b[1] - a[1]) for a, b in pairwise(legs)), 0.0]
     turns = [turn if abs(turn) > _NO_TURN_RAD else 0.0 for turn in turns]
     slopes = [math.tan(abs(turn) / 2) for turn in turns]
@@ -111,6 +116,16 @@ def connect(start: Pose, end: Pose) -> list[Piece]:
     options = [rounded([(x0, y0), *inner, (x1, y1)]) for inner in corners]
     best = max(map(tightest_radius_m, options))
     return next(option for option in options if tightest_radius_m(option) >= 0.9 * best)
+
+
+def through(start: Pose, points: Sequence[Point], end: Pose) -> list[Piece]:
+    """A smooth path that passes each point in the direction of the arc through its neighbours."""
+    legs = _legs([start[:2], *points, end[:2]])
+    poses = [
+        (*point, heading + wrap(onward - heading) * before / (before + after))
+        for point, ((before, heading), (after, onward)) in zip(points, pairwise(legs), strict=True)
+    ]
+    return [piece for a, b in pairwise([start, *poses, end]) for piece in connect(a, b)]
 
 
 class Path:

@@ -6,6 +6,7 @@ import dataclasses
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import permutations
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,7 +41,11 @@ class _Link(NamedTuple):
 
 def import_sumo(site: JunctionSettings) -> JunctionSettings:
     """The site with its layout replaced by the imported one, so that it needs the file no more."""
-    net = _read_net(site.sumo_net)
+    with _opened(site.sumo_net) as net:
+        return _imported(net, site)
+
+
+def _imported(net: Any, site: JunctionSettings) -> JunctionSettings:
     entries, exits, routes = {}, {}, {}
     for link in _links(_pick_node(net, site.sumo_junction)):
         source, target = link.connection.getFromLane(), link.connection.getToLane()
@@ -67,13 +72,15 @@ def import_sumo(site: JunctionSettings) -> JunctionSettings:
 
 def sumo_lanes(net_file: str | Path, junction_id: str = "") -> dict[str, tuple[str, str]]:
     """For each imported route, the ids of the SUMO lanes that it joins."""
-    return {
-        link.route: (link.connection.getFromLane().getID(), link.connection.getToLane().getID())
-        for link in _links(_pick_node(_read_net(str(net_file)), junction_id))
-    }
+    with _opened(str(net_file)) as net:
+        return {
+            link.route: (link.connection.getFromLane().getID(), link.connection.getToLane().getID())
+            for link in _links(_pick_node(net, junction_id))
+        }
 
 
-def _read_net(file: str) -> Any:
+@contextmanager
+def _opened(file: str) -> Iterator[Any]:
     try:
         import sumolib
     except ImportError:
@@ -87,8 +94,10 @@ def _read_net(file: str) -> Any:
     if size > MAX_NET_BYTES:
         raise SiteError(_KEY, f"{file}: over {MAX_NET_BYTES:,} bytes; cut it with netconvert")
     try:
-        return sumolib.net.readNet(str(Path(file).resolve()), withInternal=True, lxml=False)
-    except Exception as error:  # sumolib checks nothing, so a bad file may raise anything.
+        yield sumolib.net.readNet(str(Path(file).resolve()), withInternal=True, lxml=False)
+    except SiteError:
+        raise
+    except Exception as error:  # sumolib checks nothing: a bad file may raise anything, at any use.
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         raise SiteError(_KEY, f"{file}: not a SUMO network ({cause})") from None
 

@@ -73,7 +73,11 @@ class JunctionSettings:
         (), "Arms with a lane of their own for turning left.", is_name=True
     )
     survey_tolerance_m: float = setting(
-        0.05, "Surveyed lines are smoothed by up to three times this.", "m", 1e-4, 1.0
+        0.05,
+        "Error of a surveyed point. Smoothing may move a line by 4 times this.",
+        "m",
+        1e-4,
+        1.0,
     )
     sumo_net: str = setting("", "A SUMO `.net.xml` to import, relative to the settings file.")
     sumo_junction: str = setting("", "Its junction's id; empty is the one with most roads.")
