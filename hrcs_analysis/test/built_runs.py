@@ -8,11 +8,20 @@ from hrcs_analysis.run import RunCollector
 from hrcs_core.junction import build_junction
 from hrcs_core.records import (
     SIMULATION_EPOCH_S,
+    Announcement,
+    Body,
     Command,
+    CrossingOrder,
     Fix,
     Margins,
     Mission,
+    Phase,
+    Place,
+    Plan,
+    Registration,
     Request,
+    Roster,
+    RosterEntry,
     State,
     Status,
     TrueState,
@@ -143,3 +152,31 @@ def _status(state, tick, junction, settings, errors):
         nominal_position_m=state.position_m,
         nominal_speed_mps=state.speed_mps,
     )
+
+
+def announcement(name, route, position_m, time_s, phase=Phase.COMMITTED, sequence=1, ticket=7):
+    """A car at 10 m/s, which plans to slow to 5 m/s over the next four seconds."""
+    site = build_junction(DEFAULT).fingerprint
+    car = Registration(name, 1, 1, site, route, Body(4.0, 1.8, 2.5, 7.0), IDLE.margins)
+    plan = Plan(np.array([0, 4.0]) + time_s, np.array([0, 30.0]) + position_m, np.array([10, 5.0]))
+    return Announcement(
+        registration=car,
+        sequence=sequence,
+        stamp_s=time_s,
+        phase=phase,
+        blocking=False,
+        firm_until_s=time_s,
+        position_m=float(position_m),
+        speed_mps=10.0,
+        plan=plan,
+        place=Place(ticket),
+        yields_to=(),
+        ideal_entry_s=0.0,
+        latest_entry_s=0.0,
+    )
+
+
+def roster_of(*announcements):
+    entries = tuple(RosterEntry(said, True, False) for said in announcements)
+    order = CrossingOrder(1, tuple(said.place.ticket for said in announcements))
+    return Roster(build_junction(DEFAULT).fingerprint, 1, 1, 1, 0.0, True, order, entries)

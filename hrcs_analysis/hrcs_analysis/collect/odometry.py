@@ -66,8 +66,17 @@ def odometry_traces(
         gap_s = float(np.diff(samples["stamp_s"]).max())
         if gap_s > 1 / settings.odometry.rate_hz + settings.odometry.grace_s:
             note(f"{name} has no odometry for {gap_s:.2f} s; a steady speed was assumed there.")
+        leap_m = _leaps_m(samples["stamp_s"], samples["front_m"], samples["speed_mps"], settings)
+        if leap_m.any():
+            note(f"{name}: its odometry jumps by {np.abs(leap_m).max():.2f} m, and was believed.")
         traces.append(_trace(name, vehicle_id, type_name, model, route, samples, diary, settings))
     return traces
+
+
+def _leaps_m(time_s: Floats, front_m: Floats, speed_mps: Floats, settings: Settings) -> Floats:
+    """From each fix to the next, the motion that neither speed nor noise explains; else 0."""
+    step_m = np.diff(front_m - integral(time_s, speed_mps))
+    return step_m * (np.abs(step_m) > settings.odometry.max_jump_m + 2 * settings.noise.position_m)
 
 
 def _passes(fixes: Columns, route: Route, length_m: float, settings: Settings) -> Iterator[Columns]:
@@ -79,9 +88,8 @@ def _passes(fixes: Columns, route: Route, length_m: float, settings: Settings) -
         np.cos(fixes["heading_rad"] - heading) > 0
     )
     # A lone fix that leaps away and back is the sensor's fault, and not where the car went.
-    step_m = np.diff(front_m) - np.diff(integral(time_s, fixes["speed_mps"]))
-    leap = np.abs(step_m) > odometry.max_jump_m + 2 * settings.noise.position_m
-    near[1:-1] &= ~(leap[:-1] & leap[1:] & (step_m[:-1] * step_m[1:] < 0))
+    leap_m = _leaps_m(time_s, front_m, fixes["speed_mps"], settings)
+    near[1:-1] &= leap_m[:-1] * leap_m[1:] >= 0
     # The first fix beyond the end is kept, to show that the tail has left.
     unfinished = np.concatenate(([front_m[0]], front_m[:-1])) < route.end_m(length_m)
     rows = np.flatnonzero(near & unfinished & (front_m >= 0))

@@ -11,6 +11,8 @@ from hrcs_core.records import Floats
 
 Columns = dict[str, Floats]
 
+_ABSURD = 1e12  # no quantity here is so large, and products of such numbers overflow
+
 
 class Rows:
     """Rows with named columns, the first of which is a time."""
@@ -26,11 +28,12 @@ class Rows:
     def take(self, finite: int = 1) -> tuple[Columns, int]:
         """Hand over the rows in rising time, each time once, and say how many were unusable.
 
-        A row is unusable unless its first `finite` values are finite and of a physical size.
+        Absurd values become NaN. A row is unusable with NaN among its first `finite` values.
         """
         table = np.frombuffer(self._values).reshape(-1, len(self._names))
         self._values = array("d")
-        usable = (np.abs(table[:, :finite]) < 1e12).all(axis=1)
+        table[np.abs(table) > _ABSURD] = np.nan
+        usable = ~np.isnan(table[:, :finite]).any(axis=1)
         if not usable.all():
             table = table[usable]
         if not (np.diff(table[:, 0]) > 0).all():

@@ -9,7 +9,7 @@ import jinja2
 from plotly.offline import get_plotlyjs
 
 from hrcs_analysis import wording
-from hrcs_analysis.report.data import report_data
+from hrcs_analysis.report.data import origin_s, report_data
 from hrcs_analysis.run import Run
 from hrcs_core.settings import settings_to_yaml
 
@@ -27,11 +27,12 @@ def render_report(run: Run) -> str:
         return (assets / name).read_text(encoding="utf-8")
 
     summary = run.summary
-    doubtful = summary["possible_violations"] or not summary["vehicles"]
+    doubtful = summary["possible_violations"] or summary["notes"] or not summary["vehicles"]
     data = json.dumps(report_data(run), separators=(",", ":"), allow_nan=False)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     return environment.from_string(asset("page.html")).render(
         summary=summary,
+        origin_s=origin_s(run),
         timing=run.timing,
         verdict=wording.verdict(summary),
         tone="bad" if not run.safe else "doubt" if doubtful else "good",

@@ -28,6 +28,12 @@ _ROUTINE_EVENTS = ("held", "commitment")  # the first to go when there are too m
 _SAMPLE_COLUMNS = ("share", "s", "v", "force", "x", "y", "heading", "nominal", "margin")
 
 
+def origin_s(run: Run) -> int:
+    """What the report takes off every time, since a wall clock's ten digits help nobody."""
+    on_wall_clock = run.traces and run.traces[0].source != "truth"
+    return math.floor(run.traces[0].time_s[0]) if on_wall_clock else 0
+
+
 def report_data(run: Run) -> dict[str, Any]:
     """Everything but the verdict and its tables. Positions on the map are from the centre."""
     total = sum(len(trace.time_s) for trace in run.traces)
@@ -42,10 +48,11 @@ def report_data(run: Run) -> dict[str, Any]:
     return dict(
         plain(
             {
+                "origin": origin_s(run),
                 "stride": stride,
                 "samples": dict(zip(_SAMPLE_COLUMNS, map(_packed, columns), strict=True)),
                 "cars": _cars(run, [part.shape[1] for part in samples]),
-                "site": _site(run.junction),
+                "site": _site(run),
                 "speedLimits": _speed_limits(run),
                 "forceLimits": {
                     trace.type_name: [-trace.model.max_brake_force_n, trace.model.max_drive_force_n]
@@ -131,18 +138,20 @@ def _cars(run: Run, counts: list[int]) -> dict[str, list[Any]]:
     }
 
 
-def _site(junction: Junction) -> dict[str, Any]:
-    routes = junction.routes.values()
+def _site(run: Run) -> dict[str, Any]:
+    junction, routes = run.junction, run.junction.routes.values()
+    used = {trace.route for trace in run.traces} or routes
     lines = [centre_line(route, junction) - junction.centre for route in routes]
     zone = np.array(junction.zone) - junction.centre
-    lanes = [shapely.LineString(line).buffer(lane_width_m(junction) / 2, 4) for line in lines]
+    half_m = lane_width_m(junction) / 2
+    lanes = [shapely.LineString(line).buffer(half_m, cap_style="flat") for line in lines]
     return {
         "roads": [np.array(lane.exterior.coords).T.round(3).tolist() for lane in lanes],
         "zone": zone.T.tolist(),
         "zoneRadius": float(np.hypot(*zone.T).max()),
         "radius": max(float(np.hypot(*line.T).max()) for line in lines),
-        "entry": min(route.entry_m for route in routes),
-        "exit": max(route.exit_m for route in routes),
+        "entry": min(route.entry_m for route in used),
+        "exit": max(route.exit_m for route in used),
         "approaches": list(dict.fromkeys(route.approach for route in routes)),
     }
 

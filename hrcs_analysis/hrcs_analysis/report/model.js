@@ -1,4 +1,4 @@
-// The run, unpacked from the page. `data.py` describes each field.
+// The run, unpacked from the page. `data.py` packs it.
 
 const element = (id) => document.getElementById(id);
 const data = JSON.parse(element("data").textContent);
@@ -6,6 +6,14 @@ const UNKNOWN = 0xffff;
 const PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7f6a3c", "#6a51a3"];
 const RED = "#c81e1e";
 const INK = "#1c2630";
+
+const times = [
+  ...["start", "end", "arrival", "committed", "crossed"].map((key) => data.cars[key]),
+  ...Object.values(data.gaps).map((gaps) => gaps.time),
+  data.solves.time_s,
+];
+for (const list of times) list.forEach((time, index) => time === null || (list[index] -= data.origin));
+for (const row of [...data.events, ...data.violations]) row[0] -= data.origin;
 
 function unpack({ low, high, codes }) {
   const bytes = atob(codes);

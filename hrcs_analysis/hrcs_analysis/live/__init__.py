@@ -1,0 +1,1 @@
+"""The live view: the roster as RViz markers."""
