@@ -42,6 +42,7 @@ from hrcs_core.settings import Settings
 from hrcs_core.wellformed import newer
 from hrcs_vehicle.bridge import full_brake
 from hrcs_vehicle.controller import Controller
+from hrcs_vehicle.envelope import check_drivable
 from hrcs_vehicle.pacing import Pacer
 
 # Each service's request, and the states that mean that it was granted.
@@ -79,6 +80,7 @@ class VehicleNode(Shell):
         self._period_s = 1.0 / self.settings.control.rate_hz
         self._controller = Controller(self.settings, vehicle_id, boot or fresh_identity())
         if not stepped:
+            check_drivable(self.settings)
             _prepare_conflicts(self.settings)
         self._pacer = Pacer(self._period_s)
         self._requests: deque[Request] = deque()

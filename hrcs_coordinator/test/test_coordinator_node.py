@@ -1,0 +1,111 @@
+"""The coordinator's executable over real DDS, as an operator sees it."""
+
+import json
+import shutil
+import signal
+
+import pytest
+
+COORDINATOR = "import hrcs_coordinator.executables as e; raise SystemExit(e.coordinator_node())"
+
+# A car announces itself, sends nonsense, falls silent and is released. The coordinator restarts.
+SCENE = """
+import json, signal, subprocess, sys, time
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from hrcs_msgs.msg import Announcement, Roster
+from hrcs_msgs.srv import Release
+from hrcs_core.junction import build_junction
+from hrcs_core.messages import to_ros
+from hrcs_core import records as r
+from hrcs_core.ros import qos
+from hrcs_core.settings import load_settings
+
+SHORT = ["protocol.lease_s=0.5", "protocol.max_commitment_s=1"]
+site = build_junction(load_settings("default", SHORT)).fingerprint
+rclpy.init()
+node = rclpy.create_node("operator")
+rosters, rows, seen = [], {}, {}
+node.create_subscription(Roster, "hrcs/roster", rosters.append, qos.RADIO)
+node.create_subscription(
+    DiagnosticArray, "/diagnostics", lambda m: rows.update({r.name: r for r in m.status}), 10
+)
+radio = node.create_publisher(Announcement, "hrcs/announcements", qos.RADIO)
+release = node.create_client(Release, "hrcs/release")
+
+def until(condition):
+    deadline = time.monotonic() + 90
+    while not (result := condition()):
+        assert time.monotonic() < deadline, rows
+        rclpy.spin_once(node, timeout_sec=0.05)
+    return result
+
+def table(name):
+    row = rows.get("hrcs: " + name)
+    return {pair.key: pair.value for pair in row.values} if row else {}
+
+def announce():
+    body, margins, now_s = r.Body(4, 1.8, 2.5, 7), r.Margins(1, 1, 0.01), time.time()
+    who = r.Registration("red", 1, 1, site, "north_straight", body, margins)
+    state = (r.Phase.STOPPING, now_s, 40, 0, False, r.Plan(), r.Place(), (), now_s, now_s)
+    stopped = r.Announcement(who, time.monotonic_ns(), now_s, *state)
+    message = to_ros(stopped)
+    radio.publish(message)
+    message.phase = 99
+    radio.publish(message)
+
+def ask(vehicle_id):
+    future = release.call_async(Release.Request(vehicle_id=vehicle_id))
+    rclpy.spin_until_future_complete(node, future, timeout_sec=3.0)
+    return future.result()
+
+def start():
+    return subprocess.Popen([sys.executable, "-c", sys.argv[1], *("--set=" + s for s in SHORT)])
+
+child = start()
+timer = node.create_timer(0.1, announce)
+seen["row"] = until(lambda: table("roster").get("red"))
+until(lambda: int(table("coordinator")["dropped: undecodable"]) > 0)
+timer.cancel()
+until(lambda: "red is silent" in rows["hrcs: coordinator"].message)
+until(release.service_is_ready)
+seen["stranger_released"] = until(lambda: ask("blue")).success
+until(lambda: ask("red"))
+until(lambda: not rosters[-1].entries)
+child.send_signal(signal.SIGTERM)
+seen["statuses"] = [child.wait()]
+first_epoch = rosters[-1].epoch
+child = start()
+until(lambda: rosters[-1].epoch != first_epoch)
+child.send_signal(signal.SIGINT)
+seen["statuses"].append(child.wait())
+print(json.dumps(seen))
+"""
+
+
+def test_an_operator_sees_the_roster_and_releases_a_dead_car(ros):
+    output = ros.run(SCENE, COORDINATOR)
+    seen = json.loads(next(line for line in output.splitlines() if line.startswith("{")))
+    assert "north_straight, STOPPING, 40.0 m" in seen["row"]
+    assert seen["stranger_released"] is False
+    assert seen["statuses"] == [0, 0]
+    assert "Traceback" not in output
+
+
+def test_a_bad_setting_is_one_line_and_status_2(ros):
+    child = ros.python("-c", COORDINATOR, "--ros-args", "-p", "protocol.lease_s:=-1")
+    assert child.wait() == 2
+    [line] = child.output.splitlines()
+    assert "protocol.lease_s" in line
+
+
+@pytest.mark.skipif(shutil.which("ros2") is None, reason="needs the `ros2` command")
+def test_the_launch_file_starts_records_and_ends_cleanly(ros, tmp_path):
+    launch = ros.start(
+        "ros2", "launch", "hrcs_coordinator", "coordinator.launch.py", "config:=site", "record:=bag"
+    )
+    launch.wait_for("waiting for any car")
+    launch.send(signal.SIGINT)
+    assert launch.wait() == 0
+    assert "Traceback" not in launch.output and "has died" not in launch.output
+    assert (tmp_path / "bag" / "metadata.yaml").is_file()

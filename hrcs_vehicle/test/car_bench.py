@@ -1,0 +1,263 @@
+"""Scenes in which the car's real executables face a test bench over DDS.
+
+`test_vehicle_nodes.py` runs each as `python car_bench.py SCENE [ARGUMENT]`, in its own process.
+"""
+
+import signal
+import subprocess
+import sys
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import TwistStamped
+from hrcs_msgs.msg import Roster
+from rcl_interfaces.msg import Parameter, ParameterType, ParameterValue
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
+from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger
+
+from hrcs_core.junction import build_junction
+from hrcs_core.messages import ros_type, to_ros
+from hrcs_core.records import Command, Fix, Mission, Request, RunInfo, State, Status
+from hrcs_core.ros import qos
+from hrcs_core.settings import load_settings
+
+DEADLINE_S = 90.0
+SETTINGS = load_settings()
+ROUTE = build_junction(SETTINGS).routes["north_straight"]
+# Patient, so that a busy machine causes no fault.
+ON_ROUTE = (
+    "--set=vehicle.route=north_straight",
+    "--set=odometry.grace_s=2",
+    "--set=protocol.clock_tolerance_s=5",
+)
+FULL_BRAKE_N = SETTINGS.vehicle_types["car"].max_brake_force_n
+
+# The controller fails once a file exists.
+SABOTAGE = """
+import os
+from hrcs_vehicle.controller import Controller
+sound = Controller.deliberate
+Controller.deliberate = lambda self: 1 / 0 if os.path.exists("fail") else sound(self)
+"""
+
+
+class Bench:
+    def __init__(self):
+        rclpy.init()
+        self.node = rclpy.create_node("bench")
+        self.heard = defaultdict(list)
+        self.each_turn = []
+        self.listen(DiagnosticArray, "/diagnostics")
+        self.statuses = self.listen(ros_type(Status), "car_1/status")
+        self.commands = self.listen(ros_type(Command), "car_1/command")
+        self.node.create_timer(0.02, lambda: [act() for act in self.each_turn])
+
+    def listen(self, message_class, topic, profile=qos.RELIABLE):
+        self.node.create_subscription(message_class, topic, self.heard[topic].append, profile)
+        return self.heard[topic]
+
+    def repeat(self, message_class, topic, make, profile=qos.RELIABLE):
+        publisher = self.node.create_publisher(message_class, topic, profile)
+        self.each_turn.append(lambda: publisher.publish(make()))
+        return publisher
+
+    def stand_at(self, position_m, profile=qos.SENSOR):
+        """Send the odometry of a standing car, and of nothing else."""
+        pose = ROUTE.point(position_m - SETTINGS.odometry.bumper_offset_m)
+        self.each_turn.clear()
+        self.repeat(
+            ros_type(Fix), "car_1/odom", lambda: to_ros(Fix(time.time(), "map", *pose, 0)), profile
+        )
+
+    def until(self, condition):
+        deadline = time.monotonic() + DEADLINE_S
+        while not (result := condition()):
+            assert time.monotonic() < deadline, (self.statuses[-1:], self.diagnoses()[-3:])
+            rclpy.spin_once(self.node, timeout_sec=0.05)
+        return result
+
+    def call(self, service_class, name, **fields):
+        client = self.node.create_client(service_class, name)
+        self.until(client.service_is_ready)
+
+        def attempt():  # a reply is lost if the server has not yet matched this client
+            future = client.call_async(service_class.Request(**fields))
+            rclpy.spin_until_future_complete(self.node, future, timeout_sec=3.0)
+            return future.result()
+
+        return self.until(attempt)
+
+    def ask(self, service):
+        return self.call(Trigger, f"car_1/{service}")
+
+    def take_control(self):
+        """Enable the car before the zone, and move it just inside."""
+        self.stand_at(-1.0)
+        self.until(lambda: self.latest("position_m") < -0.5 and self.ask("enable").success)
+        self.until(lambda: self.commands)
+        self.stand_at(0.2)
+        self.until(lambda: self.statuses[-1].command.active)
+
+    def latest(self, name):
+        return getattr(self.statuses[-1], name) if self.statuses else 0
+
+    def diagnoses(self, level=None):
+        rows = [row for message in self.heard["/diagnostics"] for row in message.status]
+        return [row.message for row in rows if level in (None, row.level)]
+
+    def complains_of(self, text):
+        self.until(lambda: any(text in said for said in self.diagnoses(DiagnosticStatus.ERROR)))
+
+    def end(self, child, number=signal.SIGINT, status=0):
+        if number:
+            child.send_signal(number)
+        self.until(lambda: child.poll() is not None)
+        assert child.returncode == status
+
+
+def start(executable, *arguments, prelude=""):
+    code = f"{prelude}\nimport hrcs_vehicle.executables as e\nraise SystemExit(e.{executable}())"
+    return subprocess.Popen([sys.executable, "-c", code, *arguments])
+
+
+def brakes_fully(command):
+    return command.active and command.brake_force_n - command.drive_force_n >= FULL_BRAKE_N - 1e-6
+
+
+def parameters(bench):
+    Path("car.yaml").write_text("/**: {ros__parameters: {noise: {position_m: 0.05}}}")
+    overrides = ("-p", "config:=car.yaml", "-p", "control.rate_hz:=50", "-p", "vehicle.id:=red")
+    child = start("vehicle_node", "--ros-args", *overrides)
+    names = ["control.rate_hz", "noise.position_m"]
+    values = bench.call(GetParameters, "red_controller/get_parameters", names=names).values
+    assert [value.double_value for value in values] == [50.0, 0.05]
+    described = bench.call(DescribeParameters, "red_controller/describe_parameters", names=names)
+    rate = described.descriptors[0]
+    assert rate.read_only and "[Hz]" in rate.description
+    assert (rate.floating_point_range[0].from_value, rate.floating_point_range[0].to_value) == (
+        5,
+        200,
+    )
+    value = ParameterValue(type=ParameterType.PARAMETER_DOUBLE, double_value=10.0)
+    change = [Parameter(name="control.rate_hz", value=value)]
+    changed = bench.call(SetParameters, "red_controller/set_parameters", parameters=change)
+    assert not changed.results[0].successful
+    late = bench.listen(ros_type(RunInfo), "hrcs/run_info", qos.LATCHED)
+    assert bench.until(lambda: late)[0].source == "red"
+    assert "rate_hz: 50.0" in late[0].settings_yaml
+    bench.end(child)
+
+
+def operator(bench):
+    child = start("vehicle_node", *ON_ROUTE)
+    for position_m, profile in ((-9.0, qos.SENSOR), (-5.0, qos.RELIABLE)):
+        bench.stand_at(position_m, profile)
+        bench.until(lambda at_m=position_m: abs(bench.latest("position_m") - at_m) < 0.01)
+    assert bench.latest("state") == State.DISABLED and not bench.latest("command").active
+    assert bench.ask("enable").message.startswith("STANDBY")
+    assert bench.ask("emergency_stop").success
+    bench.until(lambda: bench.commands and brakes_fully(bench.commands[-1]))
+    refused = bench.ask("enable")
+    assert not refused.success and refused.message.startswith("EMERGENCY")
+    bench.complains_of("EMERGENCY")
+    assert bench.ask("reset").success and bench.ask("disable").success
+    bench.repeat(ros_type(Mission), "car_1/mission", lambda: to_ros(Mission("north_left")))
+    bench.until(lambda: bench.latest("route") == "north_left")
+    bench.end(child)
+
+
+def silent_odometry_and_a_flood(bench):
+    child = start("vehicle_node", *ON_ROUTE)
+    bench.take_control()
+    flood = bench.node.create_publisher(Roster, "hrcs/roster", qos.RADIO)
+    nonsense = Roster(site="?", stamp_s=float("nan"))
+    bench.each_turn.append(lambda: [flood.publish(nonsense) for _ in range(50)])
+    bench.until(lambda: bench.latest("dropped_messages") >= 20)
+    assert bench.latest("dropped_messages") <= 2 * (bench.latest("tick") + 1)
+    bench.each_turn.clear()
+    bench.complains_of("FAULT")
+    bench.until(lambda: "stale" in bench.ask("enable").message)
+    bench.until(lambda: brakes_fully(bench.commands[-1]))
+    bench.end(child)
+
+
+def last_brake(bench, signal_name):
+    child = start("vehicle_node", *ON_ROUTE)
+    bench.take_control()
+    bench.end(child, getattr(signal, signal_name))
+    bench.until(lambda: bench.latest("request") == Request.SHUT_DOWN)
+    bench.until(lambda: bench.commands[-1].stamp_s == bench.latest("stamp_s"))
+    assert brakes_fully(bench.commands[-1])
+
+
+def crash(bench):
+    child = start("vehicle_node", *ON_ROUTE, prelude=SABOTAGE)
+    bench.take_control()
+    Path("fail").touch()
+    bench.end(child, None, status=1)
+    bench.complains_of("ZeroDivisionError")
+    bench.until(lambda: bench.commands[-1].brake_force_n == FULL_BRAKE_N)
+
+
+def shadow(bench):
+    child = start("vehicle_node", *ON_ROUTE, "--set=vehicle.shadow=true")
+    bench.until(lambda: bench.statuses)
+    assert bench.ask("emergency_stop").message.startswith("EMERGENCY (shadow)")
+    assert bench.node.count_publishers("car_1/command") == 0
+    assert bench.node.count_publishers("hrcs/announcements") == 0
+    bench.end(child)
+    assert not bench.commands
+
+
+def simulated_time(bench):
+    child = start("vehicle_node", *ON_ROUTE, "--ros-args", "-p", "use_sim_time:=true")
+    bench.until(lambda: bench.node.count_publishers("car_1/status"))
+    assert "next tick" in bench.ask("emergency_stop").message
+    assert not bench.statuses and not bench.commands
+    clock = Clock()
+    clock.clock.sec = 500
+
+    def advance():
+        clock.clock.sec += clock.clock.nanosec == 980_000_000
+        clock.clock.nanosec = (clock.clock.nanosec + 20_000_000) % 1_000_000_000
+        return clock
+
+    bench.repeat(Clock, "/clock", advance)
+    bench.until(lambda: len(bench.statuses) > 5)
+    assert all(500 <= status.stamp_s < 1000 for status in bench.statuses)
+    assert bench.latest("state") == State.EMERGENCY
+    bench.end(child)
+
+
+def twist_bridge(bench):
+    child = start("bridge_node", "--set=bridge.preset=twist_stamped")
+    sent = bench.listen(TwistStamped, "car_1/cmd")
+
+    def is_sent(speed_mps, yaw_rate):
+        twist = sent[-1].twist if sent else None
+        return twist and abs(twist.linear.x - speed_mps) + abs(twist.angular.z - yaw_rate) < 1e-9
+
+    driver = TwistStamped()
+    driver.twist.linear.x, driver.twist.angular.z = 4.0, 0.4
+    bench.repeat(TwistStamped, "car_1/driver_cmd", lambda: driver, qos.SENSOR)
+    bench.until(lambda: is_sent(4.0, 0.4))
+    command = Command(0.0, True, -1.0, 2.0)
+    bench.repeat(ros_type(Command), "car_1/command", lambda: to_ros(command))
+    bench.until(lambda: is_sent(2.0, 0.2))
+    resume = bench.each_turn.pop()
+    bench.until(lambda: is_sent(0.0, 0.0))
+    bench.complains_of("controller is silent")
+    command = Command(0.0)
+    bench.each_turn.append(resume)
+    bench.until(lambda: is_sent(4.0, 0.4))
+    bench.end(child, signal.SIGTERM)
+    bench.until(lambda: is_sent(0.0, 0.0))
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](Bench(), *sys.argv[2:])
+    print("the scene ended well")

@@ -1,0 +1,68 @@
+"""The car's executables over real DDS. The scenes are in `car_bench.py`."""
+
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+
+BENCH = Path(__file__).with_name("car_bench.py")
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [
+        "parameters",
+        "operator",
+        "silent_odometry_and_a_flood",
+        "last_brake SIGINT",
+        "last_brake SIGTERM",
+        "crash",
+        "shadow",
+        "simulated_time",
+        "twist_bridge",
+    ],
+)
+def test_scene(ros, scene):
+    bench = ros.python(BENCH, *scene.split())
+    assert bench.wait() == 0, bench.output
+    assert "the scene ended well" in bench.output
+    assert ("Traceback" in bench.output) == (scene == "crash"), bench.output
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("vehicle_node --config missing.yaml", "missing.yaml"),
+        ("vehicle_node --ros-args -p control.rate_hx:=50", "rate_hz"),
+        ("vehicle_node --ros-args -p control.rate_hz:=1e9", "control.rate_hz"),
+        ("vehicle_node --record .", "never overwrites"),
+        ("vehicle_node --stop", "--stop"),
+        ("bridge_node --set bridge.preset=custom", "bridge.message_type"),
+        (
+            "bridge_node --set bridge.preset=custom --set bridge.message_type=no/msg/No",
+            "install no",
+        ),
+        ("bridge_node --set bridge.preset=twist_stamped --set bridge.input_topic=cmd", "its own"),
+        ("bridge_node --set bridge.preset=twist_stamped --set bridge.output_topic=a-b", "'a-b'"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(ros, command, cause):
+    executable, *arguments = command.split()
+    code = f"import hrcs_vehicle.executables as e; raise SystemExit(e.{executable}())"
+    child = ros.python("-c", code, *arguments)
+    assert child.wait() == 2, child.output
+    [line] = child.output.splitlines()
+    assert line.startswith("error: ") and cause in line
+
+
+@pytest.mark.skipif(shutil.which("ros2") is None, reason="needs the `ros2` command")
+def test_the_launch_file_starts_records_and_ends_cleanly(ros, tmp_path):
+    launch = ros.start(
+        "ros2", "launch", "hrcs_vehicle", "vehicle.launch.py", "config:=car", "record:=bag"
+    )
+    launch.wait_for("DISABLED")
+    launch.send(signal.SIGINT)
+    assert launch.wait() == 0
+    assert "Traceback" not in launch.output and "has died" not in launch.output
+    assert (tmp_path / "bag" / "metadata.yaml").is_file()
