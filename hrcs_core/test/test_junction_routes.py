@@ -2,6 +2,8 @@
 
 import math
 import random
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +11,13 @@ import pytest
 from hrcs_core.errors import InputError
 from hrcs_core.junction import build_junction
 from hrcs_core.junction.layout import lanes_of
-from hrcs_core.settings import Settings, load_settings, override, shipped_configs
+from hrcs_core.settings import (
+    Settings,
+    load_settings,
+    override,
+    settings_from_yaml,
+    shipped_configs,
+)
 
 CAR = (4.0, 1.8)
 
@@ -163,7 +171,7 @@ def listed(**way):
         (lane(2.5, -5, 2.5, -155), "south.points_m: runs the wrong way"),
         (lane(2.5, -15500, 2.5, -5), "check for a typo"),
         (lane(2.5, -155, 2.5, -50, 2.5, -100, 2.5, -5), "check the order of its points"),
-        (lane(99, -50, 2.5, -50, 2.5, -5), "south.points_m: bends on a radius of"),
+        (lane(99, -50, 2.5, -50, 2.5, -5), "south.points_m: the path bends on a radius of"),
         (lane(-2.5, -155, -2.5, -5), "could touch long"),
         (listed(entry="south", exit="est"), "routes.a.exit: 'est' is not one of"),
         (listed(entry="south", exit="east", via_m=[500, 500]), "must lie inside the junction"),
@@ -180,3 +188,13 @@ def test_a_sites_fault_is_traced_to_its_line(tmp_path):
     file.write_text("radio.loss: 0.1\njunction:\n  bearings_deg: [0, 90]\n")
     with pytest.raises(InputError, match=r"site\.yaml, line 3: junction\.bearings_deg: "):
         load_settings(file)
+
+
+def test_the_manuals_layouts_are_sound_and_give_the_routes_it_names():
+    page = Path(__file__).resolve().parents[2] / "docs" / "junctions.md"
+    arms, lanes, routes = re.findall(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL)
+    sites = [build_junction(settings_from_yaml(text)) for text in (arms, lanes, lanes + routes)]
+    for site in sites:
+        assert all(site.hold_line_m(name, CAR) > 140 for name in site.routes)
+    assert list(sites[1].routes) == ["gate_straight", "gate_right", "yard_straight"]
+    assert list(sites[2].routes) == ["to_depot", "through"]

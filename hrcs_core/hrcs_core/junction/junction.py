@@ -133,7 +133,7 @@ class Junction:
         if not self._site.entries:
             return 0.0, 0.0
         middle = shapely.Polygon(self.zone).centroid
-        return round(middle.x, 6), round(middle.y, 6)
+        return round(middle.x, 6) + 0.0, round(middle.y, 6) + 0.0
 
     def swept_area(self, route: str, size: Size) -> shapely.Geometry:
         """The ground that a vehicle may cover on a route, its lateral margin included."""

@@ -70,6 +70,8 @@ def _bearings_deg(site: JunctionSettings) -> Sequence[float]:
     for arm in site.left_turn_lanes:
         if arm not in site.arms:
             raise SiteError("junction.left_turn_lanes", one_of(arm, site.arms))
+        if f"{arm}_left" in site.arms:
+            raise SiteError("junction.arms", f"{arm}_left is already the name of a left-turn lane")
     for arm in site.arms:
         if not site.bearings_deg and arm not in COMPASS_DEG:
             raise SiteError("junction.arms", f"without bearings_deg, {one_of(arm, COMPASS_DEG)}")
@@ -126,16 +128,17 @@ def _smoothed(key: str, points: Sequence[Point], site: JunctionSettings) -> list
         raise SiteError(key, "crosses or doubles back on itself; check the order of its points")
     if shapely.LineString(kept).length < 0.7 * length_m:
         raise SiteError(key, "goes back and forth; check the order of its points")
-    return _drivable(key, path.rounded(kept, 2 * site.survey_tolerance_m), site)
+    pieces = path.rounded(kept, 2 * site.survey_tolerance_m)
+    return _drivable(key, pieces, site, "add points there, or raise junction.survey_tolerance_m")
 
 
-def _drivable(key: str, pieces: list[Piece], site: JunctionSettings) -> list[Piece]:
+def _drivable(key: str, pieces: list[Piece], site: JunctionSettings, advice: str) -> list[Piece]:
     for piece in pieces:
         if abs(piece.curvature) * site.max_width_m / 2 > 1:
             raise SiteError(
                 key,
-                f"bends on a radius of {1 / abs(piece.curvature):.2g} m near ({piece.x_m:.2f}, "
-                f"{piece.y_m:.2f}), under half of junction.max_width_m; ease the bend",
+                f"the path bends on a radius of {1 / abs(piece.curvature):.2g} m near "
+                f"({piece.x_m:.2f}, {piece.y_m:.2f}), under half a vehicle's width; {advice}",
             )
     return pieces
 
@@ -217,7 +220,7 @@ def _inside(
     if max(abs(path.wrap(bearing - pose[2])) for pose in (start, end)) > math.radians(100):
         raise SiteError(key, f"exit {way.exit} starts behind the end of entry {way.entry}")
     if not way.via_m:
-        return _drivable(key, path.connect(start, end), site)
+        return _drivable(key, path.connect(start, end), site, f"give {name} more room")
     key += ".via_m"
     clear_m = site.max_width_m / 4
     via = [
@@ -230,7 +233,7 @@ def _inside(
     kept = _thinned([start[:2], *via, end[:2]], site)
     if len(set(kept)) < len(kept):
         raise SiteError(key, "passes the same point twice")
-    return _drivable(key, path.through(start, kept[1:-1], end), site)
+    return _drivable(key, path.through(start, kept[1:-1], end), site, "check the points there")
 
 
 def _curves(

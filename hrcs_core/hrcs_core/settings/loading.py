@@ -168,6 +168,12 @@ def _with_checked_site(settings: Settings, places: Mapping[str, str], source: st
         if settings.vehicle.route and settings.vehicle.route not in routes:
             raise SiteError("vehicle.route", one_of(settings.vehicle.route, routes))
     except SiteError as error:
-        written = (at for key, at in places.items() if f"{key}.".startswith(f"{error.key}."))
-        raise InputError(f"{next(written, source)}: {error}") from None
+        raise InputError(f"{_place_of(error.key, places) or source}: {error}") from None
     return settings
+
+
+def _place_of(key: str, places: Mapping[str, str]) -> str:
+    """Where a key was written or, if it is missing from a lane or route, where that begins."""
+    group = ".".join(key.split(".")[:3]) + "."
+    within = (place for written, place in places.items() if f"{written}.".startswith(group))
+    return places.get(key) or next(within, "")
