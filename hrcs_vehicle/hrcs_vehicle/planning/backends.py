@@ -121,6 +121,8 @@ def _interrupt_flag(library: str) -> Callable[[], int]:
 def _set_up(qp: BandedQP) -> osqp.OSQP:
     p, a = qp.matrices()
     workspace = osqp.OSQP(algebra="builtin")
+    # Each update looks a constant up through importlib, which takes as long as factorising.
+    workspace.constant = functools.cache(functools.partial(osqp.constant, algebra="builtin"))
     workspace.setup(
         p,
         qp.gradient,

@@ -18,18 +18,21 @@ _BRAKINGS = np.array([1e-9, 0.5, 1.0])
 _NEAR = 0.1
 
 
-def starting_point(corridor: Corridor, guess_speed_mps: Array | None) -> Profile:
-    """The caller's guess, mended, if it still fits the request. Else the cheaper of it and ours."""
+def starting_point(corridor: Corridor, guess_speed_mps: Array | None) -> tuple[Profile, bool]:
+    """The caller's guess, mended, if it still fits the request. Else the cheaper of it and ours.
+
+    Also returns whether it fitted.
+    """
     model, guess = corridor.model, guess_speed_mps
     if guess is None or guess.shape != model.distance_m.shape or not np.isfinite(guess).all():
-        return first_guess(corridor)
+        return first_guess(corridor), False
     warm = corridor.repair(guess * guess)
     mended_mps = np.abs(warm.speed_mps - guess)[1:].max()
     held_back = (model.not_before_s > (1.0 - _NEAR) * warm.time_s).any()
     if held_back and mended_mps**2 < _NEAR**2 * model.top_squared:
-        return warm
+        return warm, True
     cold = first_guess(corridor)
-    return cold if cold.cost_j < warm.cost_j else warm
+    return (cold if cold.cost_j < warm.cost_j else warm), False
 
 
 def _flat_out(corridor: Corridor) -> Array:

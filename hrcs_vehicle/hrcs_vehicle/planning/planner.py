@@ -17,6 +17,8 @@ MAX_ITERATIONS = 20
 # than the best is still followed, since a step along a timing rule first overshoots it.
 _TOLERANCE = 1e-4
 _DETOUR = 0.02
+# A guess that fits is already smooth, and needs less polish than one of ours.
+_WARM_TOLERANCE = 3e-4
 # Programs are padded to a multiple of this, so that a few workspaces serve a whole crossing.
 _BUCKET = 16
 
@@ -39,9 +41,9 @@ class Planner:
         corridor = Corridor(Model(self._vehicle, request))
         if not corridor.exists:
             return None
-        best, iterations, converged = self._improve(
-            corridor, starting_point(corridor, guess_speed_mps)
-        )
+        start, warm = starting_point(corridor, guess_speed_mps)
+        tolerance = _WARM_TOLERANCE if warm else _TOLERANCE
+        best, iterations, converged = self._improve(corridor, start, tolerance)
         if not corridor.admits(best):
             best, converged = corridor.model.profile(corridor.slowest), False
             if not corridor.admits(best):
@@ -50,7 +52,9 @@ class Planner:
             best.time_s, request.position_m, best.speed_mps, best.cost_j, iterations, converged
         )
 
-    def _improve(self, corridor: Corridor, best: Profile) -> tuple[Profile, int, bool]:
+    def _improve(
+        self, corridor: Corridor, best: Profile, tolerance: float
+    ) -> tuple[Profile, int, bool]:
         model = corridor.model
         size = -(-len(best.squared) // _BUCKET) * _BUCKET
         if size not in self._programs:
@@ -70,7 +74,7 @@ class Planner:
                 reach *= 0.5 if stalls > 1 else 1.0
             time_j = model.request.time_weight_w.dot(best.step_s)
             stake_j = time_j + np.abs(best.force_n).dot(model.step_m)
-            if step.size_j <= _TOLERANCE * stake_j:
+            if step.size_j <= tolerance * stake_j:
                 return best, iteration, True
             at = trial if trial.cost_j < best.cost_j + _DETOUR * stake_j else best
         return best, MAX_ITERATIONS, False
