@@ -75,10 +75,12 @@ class Observer:
             self._see("position_noise", error_m, noise.position_m, noise.position_m)
             self._see("speed_noise", error_mps, noise.speed_mps, noise.speed_mps)
         if trace.model is not None:
-            unexplained = _disturbance(trace, trace.model)
-            self._see("disturbance", unexplained, noise.disturbance_mps2, 2 * doubt.speed_mps)
+            unexplained, blur = _disturbance(trace, trace.model)
+            self._see("disturbance", unexplained, noise.disturbance_mps2, blur)
 
-    def _see(self, name: str, values: Floats, bound: Floats | float, doubt: float = 0.0) -> None:
+    def _see(
+        self, name: str, values: Floats, bound: Floats | float, doubt: Floats | float = 0.0
+    ) -> None:
         sizes = np.abs(values)
         known = sizes < 1e12
         if known.any():
@@ -122,8 +124,8 @@ def _scatter(trace: Trace) -> tuple[Floats, Floats]:
     return ripple(drift_m)[inner], ripple(ripple(trace.speed_mps))[inner]
 
 
-def _disturbance(trace: Trace, model: VehicleType) -> Floats:
-    """The acceleration that force, resistance and grade leave unexplained, while it rolls."""
+def _disturbance(trace: Trace, model: VehicleType) -> tuple[Floats, Floats | float]:
+    """What force, resistance and grade leave unexplained of its acceleration, and how surely."""
     time_s, speed, force_n = trace.time_s, trace.speed_mps, trace.force_n
     rolling = speed > trace.route.top_speed_mps / 30 + trace.uncertainty.speed_mps
     slope_rad = math.atan(trace.route.grade)
@@ -133,7 +135,9 @@ def _disturbance(trace: Trace, model: VehicleType) -> Floats:
     )
     if trace.source == "truth":
         unexplained: Floats = trace.accel_mps2 - (force_n - load_n) / model.mass_kg
-        return unexplained[rolling]
+        # Acceleration is a mean over the plant's last step, while the force was still moving.
+        blur = np.abs(np.diff(force_n, prepend=force_n[0])) / model.mass_kg
+        return unexplained[rolling], blur[rolling]
     # Only the command is known, so it goes through the actuators' model, and then through the same
     # window as the measured acceleration. Windows that the model does not cover are left out.
     known = rolling & np.isfinite(force_n)
@@ -143,7 +147,7 @@ def _disturbance(trace: Trace, model: VehicleType) -> Floats:
     )
     covered = slope(time_s, integral(time_s, known.astype(float))) > 0.999
     settled = (time_s > time_s[0] + 0.5 + 3 * model.lag_s) & (time_s < time_s[-1] - 0.5)
-    return unexplained[covered & settled]
+    return unexplained[covered & settled], 2 * trace.uncertainty.speed_mps
 
 
 def _lagged(time_s: Floats, command_n: Floats, model: VehicleType) -> Floats:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
-from bisect import bisect_right
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -127,7 +125,7 @@ class RunCollector:
         blamed = Counter(
             n for found in findings.violations if found.certain for n in found.vehicles
         )
-        events = _named(self._events.events, traces, SIMULATION_EPOCH_S * self._truth.seen)
+        events = self._events.by_crossing(traces, SIMULATION_EPOCH_S * self._truth.seen)
         observer, blank = Observer(), StatusLog("").diary()
         diaries, cars, solves = [], [], [np.empty((3, 0))]
         for trace in traces:
@@ -204,23 +202,6 @@ class RunCollector:
             self.note(f"{error}. The run's own settings were used instead.")
             return self._settings
         return settings
-
-
-def _named(events: Sequence[Event], traces: Sequence[Trace], epoch_s: float) -> list[Event]:
-    """Name each event for the crossing that its controller was in, or was about to begin."""
-    crossings: dict[str, list[Trace]] = defaultdict(list)
-    ends_s: dict[str, list[float]] = defaultdict(list)
-    for trace in traces:
-        crossings[trace.vehicle_id].append(trace)
-        ends_s[trace.vehicle_id].append(float(trace.time_s[-1] + trace.clock_offset_s[-1]) + 1e-6)
-    named = []
-    for event in events:
-        index = bisect_right(ends_s[event.vehicle], event.time_s)
-        coming = crossings[event.vehicle][index : index + 1]
-        name = coming[0].vehicle if coming else event.vehicle
-        if math.isfinite(event.time_s):
-            named.append(replace(event, time_s=event.time_s - epoch_s, vehicle=name))
-    return named
 
 
 def _solves(trace: Trace, diary: Diary, step_m: float) -> Floats:

@@ -119,19 +119,20 @@ def test_counters_and_events_go_to_the_crossing_that_they_belong_to():
             status,
             supervisor_active=acting,
             supervisor_interventions=int(time_s >= 4),
-            reason=f"{9 - time_s:.1f} m behind car_2" if acting else "",
+            reason=f"{9 - time_s:.1f} m behind slot_2" if acting else "",
         )
 
     run = judge(
+        steady("ahead", "north_straight", -2.0, to_m=90.0, vehicle_id="slot_2"),
         steady("first", "north_straight", 0.0, vehicle_id="slot", status=braked),
         steady("second", "east_straight", 30.0, vehicle_id="slot", status=braked),
         steady("third", "west_straight", 60.0, vehicle_id="slot"),
     )
-    assert [car.supervisor_interventions for car in run.cars] == [1, 1, 0]
+    assert [car.supervisor_interventions for car in run.cars] == [0, 1, 1, 0]
     assert [
         (event.time_s, event.vehicle, event.kind, event.reason) for event in run.events[:2]
     ] == [
-        (pytest.approx(4.0), "first", "supervisor", "5.0 m behind car_2"),
+        (pytest.approx(4.0), "first", "supervisor", "5.0 m behind ahead"),
         (pytest.approx(10.05), "first", "commitment", "at 100.5 m and 10.0 m/s"),
     ]
     committed = [event.vehicle for event in run.events if event.kind == "commitment"]
@@ -147,7 +148,10 @@ def test_faults_restarts_and_refusals_are_events():
     run = collect([*drive, roster, roster, replace(roster, epoch=2, stamp_s=155.0), reborn])
     kinds = [event.kind for event in run.events]
     assert kinds == ["fault", "enabled", "commitment", "refused", "restart", "restart"]
-    assert (run.events[0].reason, run.summary["faults"]) == ("odometry is stale", 1)
+    assert (run.events[0].reason, run.summary["faults"]) == (
+        "odometry is stale, at 30.0 m and 10.0 m/s",
+        1,
+    )
 
 
 def test_solve_times_stay_out_of_the_summary():

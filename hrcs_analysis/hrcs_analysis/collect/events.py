@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections import Counter
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from hrcs_analysis.trace import Trace
 from hrcs_core.records import Roster, State, Status
 
 _MAX_REASONS_PER_CROSSING = 12  # a reason that flickers must not bury the rest
+_REMEMBERED_S = 1.0  # a reason may name a car that has just left
 _FIGURE = re.compile(r"\d+\.\d+")
+_WORD = re.compile(r"(\w+)")
 _STATE_EVENTS = {
     State.COMMITTED: "commitment",
     State.FAULT: "fault",
@@ -32,10 +38,38 @@ class EventLog:
     """Keeps the changes, and nothing of the ticks in between."""
 
     def __init__(self) -> None:
-        self.events: list[Event] = []
+        self._events: list[Event] = []
         self._reasons: Counter[str] = Counter()
         self._epoch: int | None = None
         self._reported: set[tuple[object, ...]] = set()
+
+    def by_crossing(self, traces: Sequence[Trace], epoch_s: float) -> list[Event]:
+        """The events, each named for the crossing that its controller was in or about to begin."""
+        crossings: dict[str, list[Trace]] = defaultdict(list)
+        ends_s: dict[str, list[float]] = defaultdict(list)
+        for trace in traces:
+            crossings[trace.vehicle_id].append(trace)
+            ends_s[trace.vehicle_id].append(float(trace.time_s[-1] + trace.clock_offset_s[-1]))
+
+        def name(vehicle_id: str, time_s: float, or_last: bool = False) -> str:
+            own = crossings.get(vehicle_id, [])
+            index = bisect_right(ends_s.get(vehicle_id, []), time_s - 1e-6)
+            if index < len(own):
+                return own[index].vehicle
+            return own[-1].vehicle if own and or_last else vehicle_id
+
+        named = []
+        for event in self._events:
+            if not math.isfinite(event.time_s):
+                continue
+            reason = event.reason
+            if traces and traces[0].source == "truth":
+                # A simulation reuses its controllers, so their ids would tell a reader nothing.
+                words = _WORD.split(reason)
+                reason = "".join(name(word, event.time_s - _REMEMBERED_S, True) for word in words)
+            vehicle = name(event.vehicle, event.time_s)
+            named.append(Event(event.time_s - epoch_s, vehicle, event.kind, reason))
+        return named
 
     def add_status(self, status: Status, last: Status | None) -> None:
         if last is None or last.boot != status.boot:
@@ -44,21 +78,21 @@ class EventLog:
             if status.state in (State.COMMITTED, State.FAULT, State.EMERGENCY):
                 self._add(status, _STATE_EVENTS[status.state], status.reason)
             return
-        before = len(self.events)
+        before = len(self._events)
         if status.state != last.state:
             self._change_of_state(status, last)
         if status.supervisor_active and not last.supervisor_active:
             self._add(status, "supervisor", status.reason)
         if status.tube_exits > last.tube_exits:
             self._add(status, "tube_exit", status.reason or "the estimate left the tube")
-        if status.reason != last.reason and status.reason and len(self.events) == before:
+        if status.reason != last.reason and status.reason and len(self._events) == before:
             self._change_of_reason(status, last)
 
     def _change_of_state(self, status: Status, last: Status) -> None:
         self._reasons.pop(status.vehicle_id, None)
         if status.state in _STATE_EVENTS:
             where = f"at {status.position_m:.1f} m and {status.speed_mps:.1f} m/s"
-            self._add(status, _STATE_EVENTS[status.state], status.reason or where)
+            self._add(status, _STATE_EVENTS[status.state], f"{status.reason}, {where}".lstrip(", "))
         elif last.state in (State.DISABLED, State.FAULT, State.EMERGENCY):
             self._add(status, "enabled", status.reason)
         elif status.reason:
@@ -72,7 +106,7 @@ class EventLog:
             self._add(status, "held", status.reason)
 
     def _add(self, status: Status, kind: str, reason: str) -> None:
-        self.events.append(Event(status.stamp_s, status.vehicle_id, kind, reason))
+        self._events.append(Event(status.stamp_s, status.vehicle_id, kind, reason))
 
     def add_roster(self, roster: Roster) -> None:
         now_s = roster.stamp_s
@@ -93,4 +127,4 @@ class EventLog:
     def _once(self, key: tuple[object, ...], event: Event) -> None:
         if key not in self._reported:
             self._reported.add(key)
-            self.events.append(event)
+            self._events.append(event)

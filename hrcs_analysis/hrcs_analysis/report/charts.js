@@ -53,11 +53,12 @@ function lines(group, xKey, yKey, line, more = {}) {
   const trace = { x: [], y: [], text: [], customdata: [], mode: "lines", line, ...more };
   for (const car of group) {
     const label = asText(`${car.name}, ${car.route}`);
+    const owner = { name: car.name, first: trace.x.length };
     for (let i = 0; i <= car.count; i++) {
       trace.x.push(car[xKey][i] ?? null);
       trace.y.push(car[yKey][i] ?? null);
       trace.text.push(label);
-      trace.customdata.push({ name: car.name, time: car.t[i] });
+      trace.customdata.push(owner);
     }
   }
   return { hovertemplate: "%{text}<br>%{x:.2f}, %{y:.2f}<extra></extra>", ...trace };

@@ -86,8 +86,10 @@ function openRow(event) {
   element("charts").scrollIntoView();
 }
 
-function openPoint({ points: [{ customdata }] }) {
-  if (customdata) choose(customdata.name, customdata.time);
+function openPoint({ points: [{ customdata, pointIndex }] }) {
+  if (!customdata) return;
+  const { name, time, first } = customdata;
+  choose(name, first === undefined ? time : carNamed.get(name).t[pointIndex - first]);
 }
 
 async function startCharts() {
