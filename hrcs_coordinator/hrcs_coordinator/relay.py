@@ -27,8 +27,8 @@ _LONGEST_TICK_S = 0.5
 @dataclass
 class _Car:
     entry: RosterEntry
-    first_heard_s: float
     heard_s: float
+    restarted: bool = False  # so it seems, for as long as this node stays silent
 
 
 class Relay:
@@ -140,16 +140,18 @@ class Relay:
         ):
             self._remove(key)
             car = None
+        if car is None:
+            self._note_restart(announcement)
         if announcement.phase == Phase.LEFT:
             self._remember_leaving(key, announcement.sequence)
             return
         entry = RosterEntry(announcement, self._place(announcement, car), lapsed=False)
         if car is None:
-            self._cars[key] = _Car(entry, self._uptime_s, self._uptime_s)
+            self._cars[key] = _Car(entry, self._uptime_s)
             self._revision += 1
         else:
             self._revision += _outline(entry) != _outline(car.entry)
-            car.entry, car.heard_s = entry, self._uptime_s
+            car.entry, car.heard_s, car.restarted = entry, self._uptime_s, False
 
     def _place(self, announcement: Announcement, car: _Car | None) -> bool:
         """Whether the announced ticket is in the order."""
@@ -174,7 +176,7 @@ class Relay:
         for key, car in list(self._cars.items()):
             if self._silence_s(key) <= silence_s:
                 continue
-            if self._has_restarted(key):
+            if car.restarted:
                 self._remove(key)
             elif not car.entry.lapsed:
                 car.entry = RosterEntry(car.entry.announcement, placed=False, lapsed=True)
@@ -184,18 +186,15 @@ class Relay:
             k: v for k, v in self._refused.items() if self._uptime_s - v[1] < self._protocol.lease_s
         }
 
-    def _has_restarted(self, key: tuple[str, int]) -> bool:
-        """Whether a node of the same id began after this one fell silent, where it could be."""
-        old = self._cars[key]
-        was = old.entry.announcement
-        for other, new in self._cars.items():
-            now = new.entry.announcement
-            if other[0] == key[0] and other != key and new.first_heard_s >= old.heard_s:
-                slack_m = was.registration.body.length_m
-                same_route = now.registration.route == was.registration.route
-                if same_route and now.position_m >= was.position_m - slack_m:
-                    return True
-        return False
+    def _note_restart(self, new: Announcement) -> None:
+        """A new node with a known id, where that car could be, may be the same car restarted."""
+        for old in self._cars.values():
+            was = old.entry.announcement
+            old.restarted |= (
+                was.registration.vehicle_id == new.registration.vehicle_id
+                and was.registration.route == new.registration.route
+                and new.position_m >= was.position_m - was.registration.body.length_m
+            )
 
     def _silence_s(self, key: tuple[str, int]) -> float:
         return self._uptime_s - self._cars[key].heard_s

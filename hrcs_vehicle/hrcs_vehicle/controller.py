@@ -93,7 +93,7 @@ class Controller:
             except MalformedError:
                 self._dropped += 1
             self._state = State.COMMITTED if crossing.committed else State.APPROACHING
-            self._reason = self._reason if self._doubt else crossing.reason
+            self._reason = self._reason if self._doubt else crossing.reason(now_s)
         return self._announce(crossing, now_s), self._status()
 
     def _take_mission(self, mission: Mission) -> None:
@@ -177,7 +177,11 @@ class Controller:
         near = self._state == State.STANDBY and position_m > -2 * job.envelope.comfort_distance_m
         if crossing is None or not self._in_crossing:
             # A car on the route is announced even when disabled: others must know that it is there.
-            if not self._blindness and position_m < job.clear_m and (near or position_m >= 0):
+            # A node that has just started may have left an entry behind, and signs off for it.
+            until_m = (
+                job.clear_m if self._crossings else job.end_m + 2 * job.envelope.comfort_distance_m
+            )
+            if not self._blindness and position_m < until_m and (near or position_m >= 0):
                 self._open_crossing()
         elif self._state not in _BRAKING:
             outside = position_m < 0 and not near and (not self._blindness or not crossing.entered)

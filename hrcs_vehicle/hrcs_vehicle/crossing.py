@@ -30,7 +30,7 @@ class Crossing:
     ) -> None:
         settings = job.settings
         self.registration = registration
-        self.traffic = Traffic(job.junction, registration)
+        self.traffic = Traffic(job.junction, registration, settings.rules.headway_s)
         self.right_of_way = RightOfWay(settings.protocol, registration, self.traffic)
         self.pilot = Pilot(
             settings, job.car, job.envelope, job.route, job.supervisor.stop_m, planner
@@ -39,7 +39,8 @@ class Crossing:
         self.nominal: Nominal | None = None
         self.entered = self.committed = self.supervised = False
         self.astray = False  # committed, but too far off its plan for others to rely on it
-        self.reason = ""
+        self._held = self._alert = ""
+        self._alerted_s = -math.inf
         self.interventions = self.tube_exits = 0
         self._job, self._shadow = job, settings.vehicle.shadow
         self._commit_m = job.hold_m - max(
@@ -48,6 +49,10 @@ class Crossing:
         self._news = self._needs_plan = self._at_line = self._outside_tube = False
         self._planned_on: list[bytes] = []
         self._plan_after_s = self._commit_after_s = self._overridden_s = -math.inf
+
+    def reason(self, now_s: float) -> str:
+        """What has just happened to the car, or else whom it is losing time to."""
+        return self._alert if abs(now_s - self._alerted_s) < _EPISODE_S else self._held
 
     def hear(self, roster: Roster) -> None:
         estimator = self._job.estimator
@@ -112,7 +117,7 @@ class Crossing:
         assert self.nominal is not None
         self.supervised = False
         self._watch_the_tube(now_s)
-        if self.committed and (trouble := self._reconsider()):
+        if self.committed and (trouble := self._reconsider(now_s)):
             return trouble
         if not self.committed:
             self._guard(now_s)
@@ -150,16 +155,16 @@ class Crossing:
             return
         self.tube_exits += not was_outside
         if self.committed and not self.can_still_stop():
-            self.reason = "left the tube; clearing the junction"
+            self._raise(now_s, "left the tube; clearing the junction")
             self.astray |= strain > _ASTRAY_STRAIN
             return
-        self.reason = "left the tube; planning afresh"
+        self._raise(now_s, "left the tube; planning afresh")
         if self.committed:
             self._withdraw()
         self.take_control(now_s)
         self._outside_tube = False
 
-    def _reconsider(self) -> str:
+    def _reconsider(self, now_s: float) -> str:
         """A committed car acts only on news that another is off its plan."""
         assert self.nominal is not None
         job, traffic = self._job, self.traffic
@@ -167,7 +172,9 @@ class Crossing:
         if not slowing and not traffic.obstacles:
             return ""
         if self.can_still_stop():
-            self.reason = f"gave up its commitment for {(slowing + traffic.obstacles)[0].name}"
+            self._raise(
+                now_s, f"gave up its commitment for {(slowing + traffic.obstacles)[0].name}"
+            )
             self._withdraw()
             return ""
         next_s = job.ahead_s + job.tick_s
@@ -197,7 +204,7 @@ class Crossing:
         if next_s >= nominal.stands_until_s and not self._shadow:
             position_m, speed_mps = nominal.motion.state(next_s)
             if not self.traffic.registered:
-                self.reason = "not in the coordinator's roster"
+                self._raise(now_s, "not in the coordinator's roster")
                 nominal.stop(nominal.until(job.ahead_s), comfort)
             if speed_mps > 0 and not job.supervisor.stops_in_time(position_m, speed_mps, comfort):
                 self._at_line = True
@@ -210,7 +217,11 @@ class Crossing:
 
     def _override(self, now_s: float, reason: str) -> None:
         self.interventions += now_s - self._overridden_s > _EPISODE_S
-        self.supervised, self._overridden_s, self.reason = True, now_s, reason
+        self.supervised, self._overridden_s = True, now_s
+        self._raise(now_s, reason)
+
+    def _raise(self, now_s: float, alert: str) -> None:
+        self._alert, self._alerted_s = alert, now_s
 
     def _release_s(self) -> float:
         return self.pilot.release_s(self._job.supervisor.stop_m, self._cars_first)
@@ -236,7 +247,7 @@ class Crossing:
         assert nominal is not None
         reason, committed = self.right_of_way.permission(now_s)
         if reason:
-            self.reason = reason if self._at_line else self.reason
+            self._held = reason if self._at_line else self._held
             return
         cars = committed + [car for car in self.traffic.predecessors if car.conflict is None]
         found = self.pilot.plan(nominal.until(start_s), nominal.motion, cars, whole=True)
@@ -247,7 +258,7 @@ class Crossing:
         ):
             nominal.motion, nominal.stands_until_s = found, -math.inf
             self.committed, self._at_line = True, False
-            self.reason = self.pilot.held_by(found, start_s, cars)
+            self._held = self.pilot.held_by(found, start_s, cars)
         else:
             self._commit_after_s = now_s + _RETRY_S
 
@@ -259,7 +270,7 @@ class Crossing:
             self._planned_on = plans
             if not self._at_line:
                 self._needs_plan |= self.pilot.outdated(nominal.motion, position_m, cars)
-            elif (release_s := self._release_s()) > nominal.stands_until_s + _EPISODE_S:
+            elif abs((release_s := self._release_s()) - nominal.stands_until_s) > _EPISODE_S:
                 nominal.wait_until(release_s)
         due = self._needs_plan or self.pilot.horizon_moved(position_m)
         if self._at_line or not due or now_s < self._plan_after_s or self.pilot.ended(position_m):
@@ -268,13 +279,11 @@ class Crossing:
         found = self.pilot.plan(past, nominal.motion, cars)
         self._needs_plan = found is None
         if found is None:
-            self.reason = "no plan found; stopping"
+            self._raise(now_s, "no plan found; stopping")
             nominal.stop(past, self._job.envelope.limits.max_decel_mps2)
         else:
             nominal.motion = found
-            self.reason = (
-                self.reason if self.supervised else self.pilot.held_by(found, start_s, cars)
-            )
+            self._held = self.pilot.held_by(found, start_s, cars)
             if self.right_of_way.place.ticket:
                 self.placement.promise(found)
         nominal.stands_until_s = -math.inf

@@ -203,7 +203,11 @@ def _blame(settings: Settings, type_name: str) -> str:
         "odometry.max_delay_s": (replace(settings, odometry=replace(odometry, max_delay_s=0)), car),
         f"vehicle_types.{type_name}.dead_time_s": (settings, replace(car, dead_time_s=0)),
     }
-    if all(_lack(changed, _envelope(changed, kind)) for changed, kind in without.values()):
+    cures = [key for key, case in without.items() if not _lack(case[0], _envelope(*case))]
+    # Age works by scaling the other bounds, so it is to blame whenever its removal is enough.
+    if ages := [key for key in cures if not key.startswith("noise.")]:
+        return ages[0]
+    if not cures:
         exact = replace(settings, tube=replace(settings.tube, enabled=False))
         if _lack(exact, _envelope(exact, car)):
             return f"vehicle_types.{type_name}"

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from hrcs_vehicle.assignment import Assignment
 from hrcs_vehicle.motion import Motion
+from hrcs_vehicle.pilot import LONGEST_WAIT_S
 from hrcs_vehicle.supervisor import largest
 from hrcs_vehicle.traffic import Neighbour
 
@@ -29,7 +30,9 @@ class Nominal:
             speed_mps -= excess  # it is noise
         self.motion = Motion.cruise(job.ahead_s, position_m, max(speed_mps, 0.0), self._history_s)
         self.speed_mps = self._fed_mps = self.motion.speed_mps[-1]
-        self._now_s = now_s
+        self._now_s, self._stopped = now_s, self.motion
+        if self.speed_mps == 0:
+            self.wait_until(now_s + 4 * job.car.lag_s)
 
     def advance(self, now_s: float) -> None:
         """Update the speed that a car with this lag and no noise would have now."""
@@ -61,14 +64,15 @@ class Nominal:
 
     def stop(self, past: Motion, brake_mps2: float, release_s: float = -math.inf) -> None:
         """Brake to a stop after `past`. The rest is only an intention, for others to plan on."""
-        self._wait(past.then_stop(brake_mps2), release_s)
+        self._stopped = past.then_stop(brake_mps2)
+        self.wait_until(release_s)
 
     def wait_until(self, release_s: float) -> None:
-        """Put off the intention to pull away from the stop that is under way."""
-        self._wait(self.motion.between(-math.inf, self.stands_until_s), release_s)
-
-    def _wait(self, stopped: Motion, release_s: float) -> None:
-        wait_s = max(release_s - stopped.time_s[-1], _LEAST_WAIT_S)
+        """Set when the car means to pull away from the stop that is under way."""
+        stopped = self._stopped
+        from_s = max(stopped.time_s[-1], self._job.ahead_s)
+        release_s = min(max(release_s, from_s + _LEAST_WAIT_S), from_s + LONGEST_WAIT_S)
+        wait_s = release_s - stopped.time_s[-1]
         self.stands_until_s = stopped.time_s[-1] + wait_s
         accel = self._job.envelope.routine_accel_mps2
         waited = stopped.then_accelerate(0.0, wait_s)

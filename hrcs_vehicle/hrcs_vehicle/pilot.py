@@ -17,6 +17,7 @@ from hrcs_vehicle.planning import Planner, PlanRequest
 from hrcs_vehicle.timing import Timing
 from hrcs_vehicle.traffic import Neighbour
 
+LONGEST_WAIT_S = 120.0  # an intention looks no further, so stale ones cannot feed on each other
 _REFERENCE_MASS_KG = 1200.0
 _COARSE = 5  # steps merged into one, beyond the horizon
 _RAMP_STEPS = 10  # over which the buffer is won back, so that it never calls for sharp braking
@@ -80,6 +81,7 @@ class Pilot:
         soft = lateral + slack_s + settings.soft_gap_s
         if settings.soft_gap_s == 0:
             soft[near] = -np.inf
+        hard, soft = np.minimum(hard, LONGEST_WAIT_S), np.minimum(soft, LONGEST_WAIT_S)
         if speed > 0:
             hard = np.minimum(hard, self._slowest_times(nodes, speed))
         inside = (nodes[1:] > self._route.entry_m) & (nodes[:-1] < self._clear_m)

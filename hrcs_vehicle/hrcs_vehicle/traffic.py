@@ -15,7 +15,6 @@ from hrcs_core.trajectory import Course, course_of
 from hrcs_core.wellformed import MalformedError, check_registration, check_state
 
 _SAME_LANE = (ConflictKind.FOLLOWING, ConflictKind.DIVERGING)
-_EXTRAPOLATION_S = 0.5  # under any headway, so a follower is never taken for a leader
 
 OrderKey = tuple[float, int]
 LAST: OrderKey = (math.inf, 0)
@@ -73,7 +72,7 @@ class Neighbour:
 class Traffic:
     """What one crossing knows of the others. A malformed roster changes nothing."""
 
-    def __init__(self, junction: Junction, registration: Registration) -> None:
+    def __init__(self, junction: Junction, registration: Registration, headway_s: float) -> None:
         self.roster: Roster | None = None
         self.own: RosterEntry | None = None
         self.registered = False  # it has been in a roster, which then held all who came before it
@@ -81,7 +80,7 @@ class Traffic:
         self.predecessors: list[Neighbour] = []  # the last to go first on each other route
         self.obstacles: list[Neighbour] = []  # from other lanes, and in the way
         self._yields: tuple[OrderKey, tuple[int, ...]] = (LAST, ())
-        self._junction, self._me = junction, registration
+        self._junction, self._me, self._headway_s = junction, registration, headway_s
         self._relations: dict[int, _Relation] = {}
         self._ahead: set[int] = set()
         self._unheard: list[Neighbour] = []
@@ -133,8 +132,9 @@ class Traffic:
         ahead: set[int] = set()
         nearest: dict[str, tuple[float, int]] = {}
         latest: dict[str, tuple[OrderKey, int]] = {}
-        blocking, yields, own_index = [], [], -1
+        unsorted, blocking, yields, own_index = [], [], [], -1
         # Of two cars that wait about level, the one that registered first is ahead.
+        close_s = self._headway_s / 2  # positions this near in time are still in lane order
         about_m = self._me.body.length_m / 2
         for index, entry in enumerate(roster.entries):
             said = entry.announcement
@@ -147,14 +147,17 @@ class Traffic:
             relation = self._relations.get(crossing) or self._relate(said.registration)
             relations[crossing], route = relation, relation.route.name
             if relation.same_lane:
-                age_s = min(max(time_s - said.firm_until_s, 0.0), _EXTRAPOLATION_S)
+                age_s = min(max(time_s - said.firm_until_s, 0.0), close_s)
                 level_m = position_m
                 if said.phase == Phase.WAITING:
                     level_m += -about_m if waiting and own_index < 0 else about_m
                 known = crossing in self._ahead and not waiting  # nobody overtakes in a lane
                 if known or said.position_m + said.speed_mps * age_s > level_m:
                     ahead.add(crossing)
-                    if route not in nearest or said.position_m < nearest[route][0]:
+                    # An old position says nothing of who is nearest, so all such cars are watched.
+                    if abs(roster.stamp_s - said.firm_until_s) > close_s:
+                        unsorted.append(index)
+                    elif route not in nearest or said.position_m < nearest[route][0]:
                         nearest[route] = (said.position_m, index)
                 continue
             if said.blocking and relation.conflict:
@@ -168,7 +171,7 @@ class Traffic:
         self._relations, self._ahead, self._own_index = relations, ahead, own_index
         self._yields = (place, tuple(yields))
         self._watched = (
-            [index for _, index in nearest.values()],
+            [index for _, index in nearest.values()] + unsorted,
             [index for _, index in latest.values()],
             blocking,
         )
@@ -178,11 +181,11 @@ class Traffic:
         if self.roster is not None and roster.epoch != self.roster.epoch:
             self._unheard = [car for car in self.leaders if not car.passed]
         if self._unheard:
-            boots = {entry.announcement.registration.boot for entry in roster.entries}
+            names = {entry.announcement.registration.vehicle_id for entry in roster.entries}
             self._unheard = [
                 car
                 for car in self._unheard
-                if car.said.registration.boot not in boots and not (car.committed and roster.ready)
+                if car.name not in names and not (car.committed and roster.ready)
             ]
 
     def _relate(self, other: Registration) -> _Relation:
