@@ -79,7 +79,16 @@ def test_a_damaged_chunk_costs_only_that_chunk(tmp_path, chunk, offset):
 def test_a_damaged_index_costs_no_message(tmp_path):
     file = write_ours(tmp_path / "bag", LISTED)
     overwrite(file, file.stat().st_size - 300, b"\xff" * 50)
-    assert read(file)[0] == RECORDS
+    records, (problem,) = read(file)
+    assert records == RECORDS and "index is damaged" in problem
+
+
+def test_a_chunk_whose_fields_are_zeroed_is_not_taken_for_an_empty_one(tmp_path):
+    file = write_mcap(tmp_path / "bag.mcap", LISTED, use_statistics=False)
+    at = chunks_of(file)[3].chunk_start_offset
+    overwrite(file, at + 9, bytes(60))
+    records, (problem,) = read(file)
+    assert len(records) < len(RECORDS) and f"damaged at byte {at};" in problem
 
 
 def test_a_damaged_sqlite_page_costs_only_its_rows_and_the_file_is_not_touched(tmp_path):

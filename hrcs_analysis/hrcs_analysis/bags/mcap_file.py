@@ -94,25 +94,30 @@ class _Pass:
             if following < end or closed or (known and body_at + length <= end):
                 self._damaged_at.append(min(at, following))
             at = following
-        self._conclude(closed)
+        self._conclude(closed, indexed=summary_at is not None)
 
     def _read(self, at: int, count: int) -> bytes:
         self._file.seek(at)
         return self._file.read(count)
 
-    def _read_summary(self) -> int:
-        """Learns the topics and their counts from the end of the file. Its offset, or 0."""
+    def _read_summary(self) -> int | None:
+        """Learns the topics and their counts from the end of the file.
+
+        Gives the summary's offset: 0 if the file was written without one, None if it is lost.
+        """
         footer_at = self._size - _FOOTER.size
         if footer_at < len(MCAP_MAGIC):
-            return 0
+            return None
         opcode, _, start, crc, magic = _FOOTER.unpack(self._read(footer_at, _FOOTER.size))
-        if (opcode, magic) != (Opcode.FOOTER, MCAP_MAGIC) or not start:
+        if (opcode, magic) != (Opcode.FOOTER, MCAP_MAGIC):
+            return None
+        if not start:
             return 0
         if not 0 <= footer_at - start <= MAX_BLOCK_BYTES:
-            return 0
+            return None
         summary = self._read(start, self._size - start - 4 - len(MCAP_MAGIC))  # up to the CRC
         if crc and zlib.crc32(summary) != crc:
-            return 0
+            return None
         try:
             counts = None
             for opcode, at, end in _records(summary[: footer_at - start]):
@@ -121,7 +126,7 @@ class _Pass:
                 elif opcode in (Opcode.SCHEMA, Opcode.CHANNEL):
                     self._declare(opcode, summary[at:end])
         except _MALFORMED:
-            return 0
+            return None
         if counts and self._topics:
             self._storage.declared = self._by_name(counts)
         return int(start)
@@ -177,7 +182,7 @@ class _Pass:
                 named[self._topics[channel_id].name] += count
         return named
 
-    def _conclude(self, closed: bool) -> None:
+    def _conclude(self, closed: bool, indexed: bool) -> None:
         storage = self._storage
         storage.read = self._by_name(self._counts)
         if self._damaged_at:
@@ -185,6 +190,8 @@ class _Pass:
             storage.report(f"damaged at byte {places}; the messages there are lost")
         if not closed:
             storage.report(f"cut off after {self._size} bytes; read as far as it goes")
+        elif not indexed:
+            storage.report("its index is damaged or cut off, so its counts cannot be checked")
         if orphans := self._counts.total() - storage.read.total():
             storage.report(f"{orphans} messages belong to topics whose names are lost")
 
@@ -217,6 +224,7 @@ def _chunk_data(body: bytes, whole: bool) -> bytes:
     torn = not whole and len(data) < stored
     if codec:
         data = expanded(codec, data, min(size, MAX_BLOCK_BYTES))
-    if not torn and (len(data) != size or (crc and zlib.crc32(data) != crc)):
+    emptied = not stored and len(body) > data_at  # as when its fields are overwritten with zeros
+    if not torn and (emptied or len(data) != size or (crc and zlib.crc32(data) != crc)):
         raise ValueError("a chunk fails its check")
     return data
