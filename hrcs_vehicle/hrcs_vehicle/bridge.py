@@ -74,22 +74,31 @@ class Bridge:
             return "braking: the command holds a value that is not a usable number"
         return ""
 
-    def output(self, steady_s: float, now_s: float, stopping: bool = False) -> Any | None:
+    def output(self, steady_s: float, now_s: float) -> Any | None:
         """The message for the car, or None if there is nothing to say."""
         if not self.engaged:
             return self._driver if self._has_driver else None
         if self._driver is None:
             return None
-        if stopping or self.trouble(steady_s):
+        if self.trouble(steady_s):
             command = full_brake(self._vehicle, now_s)
         else:
             command = replace(self._command, stamp_s=now_s)
-        if self._fields.steers_by_yaw_rate and not stopping:
+        if self._fields.steers_by_yaw_rate:
             # A twist of zero has no curvature, and would straighten the wheels of a moving car.
             fall_mps = self._vehicle.max_brake_mps2 * (steady_s - self._sent_s)
             speed_mps = max(command.speed_mps, self._sent_speed_mps - fall_mps)
             command = replace(command, speed_mps=speed_mps)
         self._sent_speed_mps, self._sent_s = command.speed_mps, steady_s
+        return self._with_steering(command)
+
+    def last_output(self, now_s: float) -> Any | None:
+        """Full braking, if the car obeys the bridge: after this, not even its driver is heard."""
+        if self._driver is None or not (self.engaged or self._has_driver):
+            return None
+        return self._with_steering(full_brake(self._vehicle, now_s))
+
+    def _with_steering(self, command: Command) -> Any:
         message = copy.deepcopy(self._driver)
         self._fields.write(message, command, self._curvature_per_m)
         return message

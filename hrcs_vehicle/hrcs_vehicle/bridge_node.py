@@ -9,6 +9,7 @@ from typing import Any
 
 from rclpy.duration import Duration
 from rclpy.exceptions import NameValidationException
+from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from hrcs_core import topics
 from hrcs_core.errors import InputError
@@ -57,7 +58,7 @@ class BridgeNode(Shell):
         """Cars share a domain, so a relative name goes under the car's id."""
         topic = name if name.startswith("/") else f"{self._id}/{name}"
         try:
-            self._validate_topic_or_service_name(topic)
+            validate_full_topic_name("/" + topic.removeprefix("/"))
         except NameValidationException:
             raise InputError(f"bridge.{key}: {name!r} is not a topic name") from None
         return topic
@@ -88,18 +89,17 @@ class BridgeNode(Shell):
             self.report(now_s, [row])
             self._reported = (summary, steady_s)
 
-    def _send(self, stopping: bool = False) -> None:
-        message = self._bridge.output(time.monotonic(), self.now_s() or 0.0, stopping)
+    def _send(self) -> None:
+        message = self._bridge.output(time.monotonic(), self.now_s() or 0.0)
         if message is not None:
             self._output.publish(message)
 
     def finish(self) -> None:
-        """Leave the car braking: once the bridge is gone, not even its driver reaches it."""
-        if self.settings.vehicle.shadow:
-            return
-        self._bridge.engaged = True
-        self._send(stopping=True)
-        self._output.wait_for_all_acked(Duration(seconds=_DELIVERY_WAIT_S))
+        """Leave the car braking, if it depends on the bridge."""
+        message = self._bridge.last_output(self.now_s() or 0.0)
+        if message is not None and not self.settings.vehicle.shadow:
+            self._output.publish(message)
+            self._output.wait_for_all_acked(Duration(seconds=_DELIVERY_WAIT_S))
 
 
 def _message_class(name: str) -> Any:

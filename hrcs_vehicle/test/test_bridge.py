@@ -155,6 +155,11 @@ def test_it_hands_the_car_back_only_to_a_driver_who_is_there():
     assert bridge.output(2.1, 3.0) == steering()
 
 
+def test_a_bridge_that_ends_brakes_the_car_whose_driver_it_carried():
+    drive = engaged(command=Command(0.0)).last_output(1.0).drive
+    assert (drive.speed, drive.steering_angle) == (0.0, 0.2)
+
+
 def test_it_never_makes_up_a_steering_angle():
     bridge = Bridge(BridgeSettings(preset="ackermann"), CAR, Ackermann())
     bridge.hear_command(SLOW_DOWN, 0.0)
@@ -179,6 +184,7 @@ def test_a_custom_message_that_does_not_steer_needs_no_driver():
     assert bridge.output(1.0, 2.0) == Pedals(0.0, pytest.approx(0.78), 1, True)
     bridge.hear_command(Command(3.0), 2.0)
     assert bridge.output(2.0, 3.0) is None
+    assert bridge.last_output(3.0) is None  # whoever drives by hand is left alone
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def test_scene(ros, scene):
         ("vehicle_node --ros-args -p control.rate_hx:=50", "rate_hz"),
         ("vehicle_node --ros-args -p control.rate_hz:=1e9", "control.rate_hz"),
         ("vehicle_node --record .", "never overwrites"),
-        ("vehicle_node --stop", "--stop"),
+        ("vehicle_node --set noise.disturbance_mps2=5", "noise.disturbance_mps2"),
         ("bridge_node --set bridge.preset=custom", "bridge.message_type"),
         (
             "bridge_node --set bridge.preset=custom --set bridge.message_type=no/msg/No",

@@ -25,7 +25,6 @@ from hrcs_sim.rehearsal import network
 from hrcs_sim.rehearsal.track_car import TrackCar
 
 CARS = 4
-_NICENESS = -10
 _EXIT_WAIT_S = 30.0
 _SPIN_S = 0.1
 
@@ -57,7 +56,12 @@ class _Program:
     def check(self) -> None:
         if self._process is not None and self._process.poll() is not None:
             last_line = (self.log.read_text(errors="replace").splitlines() or [""])[-1]
-            raise RuntimeError(f"{self.name} ended by itself: {last_line} (see {self.log})")
+            raise ChildProcessError(f"{self.name} ended by itself: {last_line} (see {self.log})")
+
+    @property
+    def pid(self) -> int:
+        assert self._process is not None
+        return self._process.pid
 
     def end(self, number: int = signal.SIGTERM) -> None:
         process, self._process = self._process, None
@@ -77,8 +81,6 @@ def rehearse(settings: Settings, script: Script, folder: Path) -> tuple[Run, dic
     environment = network.dds_environment(os.environ)
     os.environ.clear()
     os.environ.update(environment)
-    with suppress(PermissionError):  # as on a car, control comes before whatever else is running
-        os.setpriority(os.PRIO_PROCESS, 0, _NICENESS)
     with ExitStack() as stack:
         programs: list[_Program] = []
 
@@ -132,6 +134,7 @@ def _drive(
     executor.add_node(field)
     killed_s: float | None = None
     restarted = False
+    real_time: bool | None = None
     progress, progress_s = 0, 0.0
     try:
         while not all(car.done for car in cars):
@@ -139,6 +142,8 @@ def _drive(
             now_s = field.now_s()
             for program in programs:
                 program.check()
+            if real_time is None and all(car.status is not None for car in cars):
+                real_time = _prioritise([os.getpid(), *(program.pid for program in programs)])
             if killed_s is None and any(_is_committed(car) for car in cars):
                 coordinator.end(signal.SIGKILL)
                 killed_s = now_s
@@ -151,6 +156,7 @@ def _drive(
                 break
         duration_s = field.now_s()
     finally:
+        os.sched_setscheduler(0, os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
         field.destroy_node()
         rclpy.try_shutdown()
     info = run_info(settings, "simulator", script.seed, len(cars) * script.laps)
@@ -164,9 +170,23 @@ def _drive(
         "coordinator_killed_s": None if killed_s is None else round(killed_s, 1),
         "coordinators_heard": len(field.epochs),
         "faults": field.faults,
+        "real_time_priority": bool(real_time),
         "latency_samples": len(field.latencies_ms),
         "latency_ms": _percentiles(field.latencies_ms),
     }
+
+
+def _prioritise(pids: Sequence[int]) -> bool:
+    """Put control before whatever else is running, as on a car, if there is the right to."""
+    policy = os.SCHED_RR | os.SCHED_RESET_ON_FORK
+    try:
+        for pid in pids:
+            for thread in os.listdir(f"/proc/{pid}/task"):
+                with suppress(ProcessLookupError):
+                    os.sched_setscheduler(int(thread), policy, os.sched_param(1))
+    except OSError:
+        return False
+    return True
 
 
 def _shifted(status: Status, shift_s: float) -> Status:

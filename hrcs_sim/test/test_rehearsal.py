@@ -1,0 +1,45 @@
+"""The real nodes on the wall clock, with real packet loss and a coordinator that is killed."""
+
+import json
+
+import pytest
+
+from hrcs_sim.rehearsal.network import CANNOT
+
+# A short, slow site with wide gaps, on which cars ride out the hiccups of a busy machine.
+SITE = (
+    "junction.approach_m=30",
+    "junction.exit_lane_m=2",
+    "junction.speed_limit_mps=6",
+    "junction.max_length_m=4",
+    "junction.max_width_m=1.8",
+    "protocol.max_commitment_s=10",
+    "protocol.commit_distance_m=10",
+    "protocol.clock_tolerance_s=0.3",
+    "odometry.grace_s=0.5",
+    "bridge.command_timeout_s=0.5",
+    "planner.buffer_s=0.5",
+)
+
+
+def test_four_cars_cross_safely_and_their_bags_replay(ros, tmp_path):
+    settings = [f"--set={setting}" for setting in SITE]
+    options = ("--loss=0.1", "--down=1", "--laps=2", "--record", "--out=out")
+    rehearsal = ros.python("-m", "hrcs_sim.rehearsal", *options, *settings)
+    status = rehearsal.wait(timeout_s=500.0)
+    if status == 2 and CANNOT in rehearsal.output:
+        pytest.skip(rehearsal.output.strip())
+    assert status == 0, rehearsal.output
+
+    out = tmp_path / "out"
+    summary = json.loads((out / "summary.json").read_text())
+    assert (summary["violations"], summary["finished"]) == (0, 8)
+    measured = json.loads((out / "rehearsal.json").read_text())
+    assert measured["coordinators_heard"] == 2
+    assert 0.05 < measured["radio_packets_lost"] / measured["radio_packets"] < 0.15
+    assert measured["latency_samples"] > 100
+    for log in out.glob("*.log"):
+        assert "Traceback" not in log.read_text()
+
+    replay = ros.python("-m", "hrcs_sim", "replay", out / "bags" / "car_1")
+    assert replay.wait() == 0, replay.output
