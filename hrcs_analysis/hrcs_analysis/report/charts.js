@@ -136,11 +136,13 @@ function drawSpeeds(view) {
 }
 
 function drawForces(view) {
-  const types = new Set((view.chosen ? [view.chosen] : view.cars).map((car) => car.type));
+  // Beside a bus, a car's forces are too small to read.
+  const group = view.cars.filter((car) => !view.chosen || car.type === view.chosen.type);
+  const types = new Set(group.map((car) => car.type));
   const limits = Object.entries(data.forceLimits)
     .filter(([type]) => types.has(type))
     .flatMap(([type, forces]) => forces.map((force) => ({ type, force })));
-  return draw("forces", linesByApproach(view, "s", "force", 1), {
+  return draw("forces", linesByApproach({ ...view, cars: group }, "s", "force", 1), {
     xaxis: axis("position, m"),
     yaxis: axis("force, N"),
     shapes: [zoneUp("x"), ...limits.map(({ force }) => level(force))],
