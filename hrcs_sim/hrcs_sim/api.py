@@ -4,6 +4,8 @@ from hrcs_core.errors import InputError
 from hrcs_core.settings import Settings, load_settings, override
 from hrcs_sim.arrivals import read_arrivals
 from hrcs_sim.run import RunResult, simulate
+from hrcs_sim.studies.findings import StudyResult
+from hrcs_sim.studies.runner import run_study
 from hrcs_sim.traffic import Arrival, poisson_arrivals
 from hrcs_vehicle.scheduling import Candidate, Scheduler
 
@@ -14,9 +16,11 @@ __all__ = [
     "RunResult",
     "Scheduler",
     "Settings",
+    "StudyResult",
     "load_settings",
     "override",
     "poisson_arrivals",
     "read_arrivals",
+    "run_study",
     "simulate",
 ]

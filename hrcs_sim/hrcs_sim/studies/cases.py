@@ -12,6 +12,8 @@ from typing import Any
 from hrcs_core.errors import InputError
 from hrcs_core.settings import Settings, flatten, load_settings, override, settings_to_yaml
 from hrcs_core.settings.document import normal_key
+from hrcs_sim.scenario import Scenario, check_scenario
+from hrcs_sim.traffic import Arrival, poisson_arrivals
 
 Metrics = dict[str, Any]
 Measure = Callable[["Case"], Metrics]
@@ -33,6 +35,12 @@ class Case:
         measure = f"{self.measure.__module__}.{self.measure.__qualname__}"
         inputs = [code, measure, self.settings_yaml, self.seed, self.arguments]
         return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:32]
+
+    def arrivals(self, settings: Settings) -> list[Arrival]:
+        """Those that the case lists, or else its seed's Poisson arrivals."""
+        if "arrivals" in self.arguments:
+            return [Arrival(*fields) for fields in self.arguments["arrivals"]]
+        return poisson_arrivals(settings, self.seed)
 
     def __str__(self) -> str:
         labels = ", ".join(f"{name} {value}" for name, value in self.labels.items())
@@ -126,8 +134,10 @@ def make_case(
     must_be_safe: bool = True,
     **arguments: Any,
 ) -> Case:
-    """A case, once its settings are known to leave room to drive."""
-    from hrcs_vehicle.envelope import check_drivable
-
-    check_drivable(settings)
-    return Case(measure, settings_to_yaml(settings), seed, arguments, labels, must_be_safe)
+    """A case that has passed the checks of `hrcs sim`."""
+    case = Case(measure, settings_to_yaml(settings), seed, arguments, labels, must_be_safe)
+    arrivals = case.arrivals(settings)
+    if not arrivals:
+        raise InputError(f"{case}: no car arrives in {settings.traffic.duration_s:g} s")
+    check_scenario(Scenario(settings, arrivals, seed))
+    return case

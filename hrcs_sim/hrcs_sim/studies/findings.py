@@ -167,9 +167,10 @@ def _text(cell: Any) -> str:
         if math.isnan(cell.half_width):
             return _text(cell.mean)
         digits = _decimals(cell.mean)
-        return f"{cell.mean:.{digits}f} ± {cell.half_width:.{digits}f}"
+        return f"{round(cell.mean, digits) + 0.0:.{digits}f} ± {cell.half_width:.{digits}f}"
     if isinstance(cell, float):
-        return f"{cell:.{_decimals(cell)}f}" if math.isfinite(cell) else "-"
+        digits = _decimals(cell)
+        return f"{round(cell, digits) + 0.0:.{digits}f}" if math.isfinite(cell) else "-"
     return "-" if cell is None else str(cell).replace("|", "\\|")
 
 

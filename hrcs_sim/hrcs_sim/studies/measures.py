@@ -13,16 +13,15 @@ from hrcs_analysis.audit import Kind
 from hrcs_analysis.run import Run
 from hrcs_core.settings import Settings, settings_from_yaml
 from hrcs_sim.studies.cases import Case, Metrics
-from hrcs_sim.traffic import Arrival, poisson_arrivals
+from hrcs_sim.traffic import Arrival
 
 _TRACE_STRIDE = 2
+_SAME_SPEED_MPS = 1e-3
 
 
 def scenario_of(case: Case) -> tuple[Settings, list[Arrival]]:
     settings = settings_from_yaml(case.settings_yaml, f"settings of {case}")
-    if "arrivals" in case.arguments:
-        return settings, [Arrival(*fields) for fields in case.arguments["arrivals"]]
-    return settings, poisson_arrivals(settings, case.seed)
+    return settings, case.arrivals(settings)
 
 
 def simulation(case: Case) -> Metrics:
@@ -60,6 +59,8 @@ def sumo_driven(case: Case) -> Metrics:
     metrics["unsafe"] = "; ".join(filter(None, [*crashes, metrics["unsafe"]]))
     if summary["seen_by_sumo"] < summary["finished"]:
         metrics["invalid"] = "some cars were never in SUMO's network"
+    if summary["max_speed_gap_mps"] > _SAME_SPEED_MPS:
+        metrics["invalid"] = "SUMO overrode a speed, so its drivers may have kept the cars apart"
     return metrics
 
 

@@ -78,6 +78,6 @@ def _as_driven(run: Run, as_listed: bool = False) -> tuple[list[Entrant], list[i
         time_s = car.arrival_s if as_listed else car.entry_s
         assert time_s is not None
         speed_mps = top_mps if as_listed else min(float(trace.speed_mps[0]), top_mps)
-        entrants.append(Entrant(trace.route.name, time_s, speed_mps, trace.vehicle_type))
+        entrants.append(Entrant(trace.route.name, time_s, speed_mps, car.type))
     crossed_s = [car.junction_entry_s or 0.0 for car in run.cars]
     return entrants, sorted(range(len(entrants)), key=crossed_s.__getitem__)

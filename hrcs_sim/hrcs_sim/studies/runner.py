@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import shlex
+import sys
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
@@ -13,7 +14,6 @@ from tqdm import tqdm
 from hrcs_core.errors import InputError
 from hrcs_sim.studies import workers
 from hrcs_sim.studies.cases import Case, Options, Outcome
-from hrcs_sim.studies.catalogue import STUDIES
 from hrcs_sim.studies.findings import Study, StudyResult, write_findings
 from hrcs_sim.studies.store import Store, code_version
 
@@ -57,6 +57,8 @@ def complete(
 
 
 def find_study(name: str) -> Study:
+    from hrcs_sim.studies.catalogue import STUDIES  # loads Matplotlib, which a simulation need not
+
     if name not in STUDIES:
         nearest = difflib.get_close_matches(name.lower(), STUDIES, 1)
         hint = f"did you mean {nearest[0]}?" if nearest else f"there are {', '.join(STUDIES)}"
@@ -66,8 +68,7 @@ def find_study(name: str) -> Study:
 
 def list_cases(study: Study, options: Options) -> list[Case]:
     if options.arrivals is not None and not study.takes_arrivals:
-        takers = ", ".join(name for name, each in STUDIES.items() if each.takes_arrivals)
-        raise InputError(f"--arrivals: {study.name} makes its own; a file is for {takers}")
+        raise InputError(f"--arrivals: {study.name} makes its own; `traffic` takes a file")
     return study.cases(options)
 
 
@@ -103,7 +104,7 @@ def run_cases(
         initial=len(stored),
         unit="run",
         disable=progress_label is None,
-        mininterval=1.0,
+        mininterval=0.5 if sys.stderr.isatty() else 10.0,
         smoothing=0.05,
     )
     with closing(finished), bar:
@@ -112,7 +113,7 @@ def run_cases(
             if not crash:
                 store.save(case, metrics)
             if progress_label and (failure := Outcome(case, metrics, crash).failure):
-                bar.write(f"{case}: {failure}", file=bar.fp)
+                bar.write(f"{case}: {failure}", file=sys.stderr)
             bar.update()
     keys = [case.key(code) for case in cases]
     return [

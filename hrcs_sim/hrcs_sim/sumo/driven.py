@@ -37,6 +37,7 @@ class SumoWorld(World):
         super().__init__(settings, arrivals, seed)
         self.seen: set[str] = set()
         self.max_path_gap_m = 0.0  # between SUMO's front bumper and ours, in the plane
+        self.max_speed_gap_mps = 0.0  # between the speed asked of SUMO and the one it gave
         self._session = session
         self._inside: dict[str, Car] = {}
 
@@ -61,7 +62,10 @@ class SumoWorld(World):
         for name in session.step()[1]:
             self._inside.pop(name, None)
         for name, car in self._inside.items():
+            asked_mps = car.plant.speed_mps
             car.plant.position_m, car.plant.speed_mps = session.state(name)
+            gap_mps = abs(car.plant.speed_mps - asked_mps)
+            self.max_speed_gap_mps = max(self.max_speed_gap_mps, gap_mps)
             gap_m = math.dist(session.bumper(name), car.route.point(car.plant.position_m)[:2])
             self.max_path_gap_m = max(self.max_path_gap_m, gap_m)
 
@@ -79,7 +83,7 @@ def run_driven(
 def run_uncontrolled(
     settings: Settings, arrivals: Sequence[Arrival], network_xml: str = ""
 ) -> dict[str, Any]:
-    """The control for `run_driven`: the same SUMO, with cars that keep one speed and never yield."""
+    """The control for `run_driven`: the same SUMO, and cars that keep one speed and never yield."""
     return in_child(_uncontrolled, settings, arrivals, network_xml)
 
 
@@ -113,7 +117,11 @@ def _driven(
     with closing(_open(folder, settings, network_xml)) as session:
         world = SumoWorld(settings, arrivals, seed, session)
         summary = simulate(settings, arrivals, seed, world=world).summary
-    seen = {"seen_by_sumo": len(world.seen), "max_path_gap_m": world.max_path_gap_m}
+    seen = {
+        "seen_by_sumo": len(world.seen),
+        "max_path_gap_m": world.max_path_gap_m,
+        "max_speed_gap_mps": world.max_speed_gap_mps,
+    }
     return summary | seen | _collisions(session)
 
 

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
-from itertools import product
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from hrcs_sim.studies import figures
 from hrcs_sim.studies.cases import Case, Options
 from hrcs_sim.studies.catalogue.common import RATE, RATES
 from hrcs_sim.studies.catalogue.paper import ENERGY_NOTE, GAP_KEYS, GAP_NOTE, paper_case
 from hrcs_sim.studies.findings import Findings, Study, Table
-from hrcs_sim.studies.statistics import Estimate, Rows, estimate, grouped, mean, total, where
+from hrcs_sim.studies.statistics import Rows, estimate, grouped, mean, total, where
 
 _WEIGHT = "planner.time_weight_w"
 _WEIGHTS_W = (2e3, 6e3, 2e4, 1e5)
@@ -26,26 +26,31 @@ _TABLE_IV = {
     3: (13.63, 10.8, 2.60, 1.73, 4.56),
 }
 _MATCH_NOTE = (
-    "Fronts are compared seed by seed, by straight lines between the weights, at the middle of "
-    "the range that both cover. A seed whose fronts share no range is left out."
+    "Fronts are interpolated and compared seed by seed, at the fastest point that both reach, "
+    "where cars hinder each other most. A seed whose fronts have no such point is left out."
 )
 
 
-def change_percent(rows: Rows, baseline: Rows, of: str, at_equal: str) -> tuple[Estimate, int]:
-    """How much `of` differs from the baseline's where `at_equal` is the same, and on how many seeds."""
+def _curve(rows: Rows, x: str, y: str) -> PchipInterpolator | None:
+    """A front through one seed's runs. It neither overshoots nor extrapolates."""
+    points = sorted({row[x]: row[y] for row in rows if None not in (row[x], row[y])}.items())
+    if len(points) < 2:
+        return None
+    return PchipInterpolator(*np.array(points).T, extrapolate=False)
+
+
+def change_percent(rows: Rows, baseline: Rows, of: str) -> list[float]:
+    """For each seed, the change of energy at equal time, or of time at equal energy."""
+    at_equal = _TIME if of == _ENERGY else _ENERGY
     changes = []
     for (seed,), runs in grouped(rows, "seed").items():
-        curves = [
-            np.array(sorted((row[at_equal], row[of]) for row in each if row[of] is not None))
-            for each in (runs, where(baseline, seed=seed))
-        ]
-        if min(map(len, curves)) < 2:
-            continue
-        low, high = max(each[0, 0] for each in curves), min(each[-1, 0] for each in curves)
-        if low <= high:
-            ours, theirs = (np.interp(0.5 * (low + high), *each.T) for each in curves)
-            changes.append(100.0 * (ours - theirs) / abs(theirs))
-    return estimate(changes), len(changes)
+        ours, theirs = (_curve(each, at_equal, of) for each in (runs, where(baseline, seed=seed)))
+        if ours is not None and theirs is not None:
+            low, high = max(ours.x[0], theirs.x[0]), min(ours.x[-1], theirs.x[-1])
+            if low <= high:
+                fastest = low if at_equal == _TIME else high
+                changes.append(float(100.0 * (ours(fastest) / theirs(fastest) - 1.0)))
+    return changes
 
 
 def _sweep(
@@ -73,7 +78,8 @@ def _over(key: str, *variants: Any) -> Callable[[Options], list[Case]]:
 def _front(rows: Rows, heading: str, comparison: Table, *notes: str) -> Findings:
     figure, (panel,) = figures.panels(("Mean travel time, s", "Battery energy per car, kJ"))
     lines = []
-    for (variant,), runs in grouped(rows, "variant").items():
+    # Fronts often coincide, so each gets a hollow marker of its own.
+    for ((variant,), runs), marker in zip(grouped(rows, "variant").items(), cycle("os^")):
         points = [
             {
                 heading: variant,
@@ -88,17 +94,23 @@ def _front(rows: Rows, heading: str, comparison: Table, *notes: str) -> Findings
         times, energies = (
             [p[name].mean for p in points] for name in ("Travel time, s", "Energy, kJ")
         )
-        panel.plot(times, energies, marker="o", label=str(variant))
+        panel.plot(
+            times, energies, marker=marker, markersize=8, fillstyle="none", label=str(variant)
+        )
         lines += points
     panel.legend(title=heading)
     tables = [comparison, Table("front", "The fronts", lines)]
     return Findings(tables, figure, [*notes, _MATCH_NOTE, ENERGY_NOTE])
 
 
+def _line(text: str, changes: list[float], paper: str) -> dict[str, Any]:
+    ours = {"HRCS, %": estimate(changes), "Seeds": len(changes)}
+    return {"Comparison": text, **ours, "Paper, %": paper}
+
+
 def _energy_line(rows: Rows, text: str, variant: Any, baseline: Any, paper: str) -> dict[str, Any]:
-    pair = where(rows, variant=variant), where(rows, variant=baseline)
-    change, seeds = change_percent(*pair, of=_ENERGY, at_equal=_TIME)
-    return {"Comparison": text, "HRCS, %": change, "Seeds": seeds, "Paper, %": paper}
+    changes = change_percent(where(rows, variant=variant), where(rows, variant=baseline), _ENERGY)
+    return _line(text, changes, paper)
 
 
 def _comparison(*lines: Mapping[str, Any]) -> Table:
@@ -112,18 +124,13 @@ def _scheduler_findings(rows: Rows) -> Findings:
 
 def _slowing_line(rows: Rows) -> dict[str, Any]:
     """What a fifth more travel time than the fastest run's saves."""
-    changes = []
-    for runs in grouped(rows, "seed").values():
-        points = sorted((row[_TIME], row[_ENERGY]) for row in runs if row[_TIME] is not None)
-        times, energies = zip(*points, strict=True) if points else ((math.nan,), (math.nan,))
-        if 1.2 * times[0] <= times[-1]:
-            changes.append(100.0 * (np.interp(1.2 * times[0], times, energies) / energies[0] - 1.0))
-    return {
-        "Comparison": "15 steps: 20% more travel time than the least",
-        "HRCS, %": estimate(changes),
-        "Seeds": len(changes),
-        "Paper, %": "-26.71",
-    }
+    fronts = (_curve(runs, _TIME, _ENERGY) for runs in grouped(rows, "seed").values())
+    changes = [
+        float(100.0 * (front(1.2 * front.x[0]) / front(front.x[0]) - 1.0))
+        for front in fronts
+        if front is not None and 1.2 * front.x[0] <= front.x[-1]
+    ]
+    return _line("15 steps: 20% more travel time than the least", changes, "-26.71")
 
 
 def _horizon_findings(rows: Rows) -> Findings:
@@ -162,7 +169,7 @@ def _bounds_findings(rows: Rows) -> Findings:
     lines = []
     for (factor,), runs in grouped(rows, "variant").items():
         group = where(runs, time_weight_w=_WEIGHTS_W[2])
-        change, _ = change_percent(runs, where(rows, variant=1), of=_TIME, at_equal=_ENERGY)
+        change = estimate(change_percent(runs, where(rows, variant=1), _TIME))
         ours = {"Travel time, s": mean(group, _TIME), rise: change}
         ours |= {heading: mean(group, key) for heading, key in GAP_KEYS.items()}
         theirs = dict(zip(ours, _TABLE_IV[factor], strict=True))

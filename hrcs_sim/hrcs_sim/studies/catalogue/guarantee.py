@@ -22,6 +22,7 @@ from hrcs_sim.studies.statistics import (
 
 _POLICIES = ("fifo", "paper", "insertion")
 _OVERLOAD = 1500
+_NEAR_S = 4.0
 _LAYOUTS = ("default", "t_junction", "skewed", "left_turn_lanes")
 _LOSSES = (0.5, 0.1, 0.2, 0.3, 0.4)
 _DELAYS_S = (0.5, 0.05, 0.1, 0.25)
@@ -64,13 +65,14 @@ def _findings(rows: Rows, label: str, axis: str, *tables: Table) -> Findings:
     figures.limit(crossing, 0.0, "the rule")
     figures.strips(delay, ordered, label, "mean_delay_s")
     for panel in (headway, crossing):
-        panel.set_ylim(top=min(panel.get_ylim()[1], 4.0))
+        if panel.get_ylim()[1] > _NEAR_S:
+            panel.set_ylim(min(panel.dataLim.ymin, 0.0) - 0.1, _NEAR_S)
     unsafe = sum(bool(row["unsafe"]) for row in rows)
     note = (
         f"{unsafe} of {len(rows)} runs broke a rule or left a car unfinished. With 95% confidence, "
         f"such a run fails less often than {failure_bound(unsafe, len(rows)):.1%} of the time."
     )
-    return Findings(tables, figure, [note])
+    return Findings(tables, figure, [note, f"The figure leaves out gaps over {_NEAR_S:g} s."])
 
 
 def _safety_cases(options: Options) -> list[Case]:

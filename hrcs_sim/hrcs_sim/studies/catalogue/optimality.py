@@ -106,8 +106,8 @@ def _findings(rows: Rows) -> Findings:
     )
     notes = [
         "Cost is net energy plus `planner.time_weight_w` times travel time.",
-        "The centralised problem knows every entry in advance, and has no noise, lag or margins. It "
-        "is not convex, so its solution is a local optimum and the gap a lower bound.",
+        "The centralised problem knows every entry in advance, and has no noise, lag or margins. "
+        "It is not convex, so its solution is a local optimum and the gap a lower bound.",
         "The best order is exact for point queues, and also knows every arrival in advance.",
     ]
     return Findings(tables, figure, notes)

@@ -95,7 +95,7 @@ def _case_findings(rows: Rows) -> Findings:
     note = (
         "The paper reports one draw of 20 cars, with weights chosen for a mean travel time near "
         "12.3 s. Ours are means over seeds at the config's weight. A car that enters at 1 m/s "
-        "needs about 13.6 s alone at 2.5 m/s2, and the paper gives no torque limit."
+        "needs over 13.5 s alone at 2.5 m/s2, and the paper gives no torque limit."
     )
     return Findings(tables, figure, [note])
 
@@ -208,7 +208,7 @@ def _solve_findings(rows: Rows) -> Findings:
     panel.set_xticks([], minor=True)
     panel.legend()
     notes = [
-        "Times are wall times of whole planning ticks in closed loop, so other load lengthens them.",
+        "Times are wall times of whole planning ticks in closed loop, so load lengthens them.",
         "The paper plots one car at 2 m, always under budget, and prints no times.",
     ]
     return Findings([Table("times", "Solve time by step length", lines)], figure, notes)

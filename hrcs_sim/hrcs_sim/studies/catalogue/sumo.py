@@ -61,7 +61,9 @@ def _baseline_findings(rows: Rows) -> Findings:
         figures.curve_of(energy, group, "demand", "mean_net_energy_kj")
     delay.set_yscale("symlog", linthresh=1.0)
     delay.set_ylim(bottom=0.0)
-    figure.legend(loc="outside upper center", ncols=3, fontsize="small", frameon=False)
+    handles = delay.get_legend_handles_labels()
+    energy.legend(*handles, loc="upper left", bbox_to_anchor=(1.0, 1.0), fontsize="small")
+    figure.set_figwidth(11.0)
     note = (
         "SUMO's drivers are ideal: no noise, no lag, and the full speed limit. "
         "The signal has netconvert's default actuated plan, which is not tuned to the demand."
