@@ -25,7 +25,7 @@ class Announcer:
         self._last_place = Place()
 
     def note(self, job: Assignment, crossing: Crossing, seeing: bool) -> None:
-        """Keep the state to announce. Blind, the last good one stays: the car got at least as far."""
+        """Keep the state to announce. Blind, the last good one stays: it is a lower bound."""
         if crossing.nominal is not None and not crossing.astray:
             firm_s = job.ahead_s + job.tick_s
             self._state = (firm_s, *crossing.nominal.motion.state(firm_s))

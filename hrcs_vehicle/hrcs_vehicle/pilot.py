@@ -1,4 +1,4 @@
-"""Puts a car's situation to the planner: the nodes, their limits, and the times that others impose."""
+"""Puts a car's situation to the planner: nodes, limits, and the times that others impose."""
 
 from __future__ import annotations
 
@@ -67,7 +67,7 @@ class Pilot:
     def plan(
         self, past: Motion, guess: Motion | None, cars: Sequence[Neighbour], whole: bool = False
     ) -> Motion | None:
-        """Continue `past` to the route's end, behind these cars or as near to that as is comfortable.
+        """Continue `past` to the route's end, behind these cars as far as comfort allows.
 
         `whole` ignores the horizon.
         """

@@ -1,4 +1,4 @@
-"""A car's dealings with the scheduler: its ideal time, its choice, and how far it may be put back."""
+"""A car's dealings with the scheduler: its ideal time, its choice, and its bound on setbacks."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class Placement:
             self._promised_s = motion.time_at(self._job.route.entry_m)
 
     def latest_entry_s(self, time_s: float, position_m: float, speed_mps: float) -> float:
-        """The bound on setbacks; or sooner, if the car is too near to lose that time and cross fast."""
+        """The bound on setbacks; sooner if the car is too near to lose time and cross fast."""
         if self._promised_s is None:
             return time_s
         job = self._job

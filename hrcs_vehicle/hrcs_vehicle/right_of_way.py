@@ -139,7 +139,7 @@ class RightOfWay:
         self.place = Place(ticket, (before + after) / 2, roster.epoch, roster.order.version)
 
     def permission(self, now_s: float) -> tuple[str, list[Neighbour]]:
-        """Why the car may not commit, or else no reason and the committed cars that it must obey."""
+        """Why the car may not commit, or no reason and the committed cars that it must obey."""
         traffic = self._traffic
         if traffic.roster is None or traffic.own is None:
             return "not in the coordinator's roster", []

@@ -1,4 +1,4 @@
-"""The check that safety rests on: from this state, can the car still stop, whatever its leader does?
+"""The check that safety rests on: can the car still stop from here, whatever its leader does?
 
 It judges the nominal state, a lag ahead, so the tube holds while it overrides the planner.
 """

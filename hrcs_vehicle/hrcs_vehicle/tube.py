@@ -1,7 +1,9 @@
 r"""The invariant tube of a linear system under output feedback, by support functions.
 
 The plant is  x+ = A x + B u + w,  y = C x + v.  The observer predicts and then corrects,
-x^+ = p + L (y+ - C p)  with  p = A x^ + B u,  and the feedback is  u = u_nominal + K (x^ - x_nominal).
+x^+ = p + L (y+ - C p)  with  p = A x^ + B u.  The feedback is
+u = u_nominal + K (x^ - x_nominal).
+
 The tracking error  e = x - x_nominal  and the estimation error  d = x - x^  obey
 
     e+ = (A + B K) e - B K d + w
@@ -52,7 +54,7 @@ def error_bounds(loop: Loop, outputs: Floats, start: Floats | None = None) -> Fl
     """The largest size that each row of `outputs`, applied to (e, d), can ever have.
 
     `start` maps a unit box onto the first errors; without it they are zero. The series is summed
-    until F^n contracts to a millionth, and its tail is bounded, so the result errs on the safe side.
+    until F^n contracts to a millionth, and its tail is bounded, so the result errs high.
     """
     step, push = loop.error_dynamics()
     if np.abs(np.linalg.eigvals(step)).max() >= 1:

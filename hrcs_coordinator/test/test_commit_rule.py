@@ -1,0 +1,190 @@
+"""The commit rule against a radio that loses, repeats and reorders at will.
+
+The real relay, roster view and right of way take part. Driving is reduced to holding the junction
+for an interval, which a car picks after those of the committed cars that the rule hands it.
+"""
+
+import math
+
+import pytest
+from hypothesis import HealthCheck, settings
+from hypothesis import Phase as Stage
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    rule,
+    run_state_machine_as_test,
+)
+from relay_cases import JUNCTION, announcement, line, registration
+
+from hrcs_coordinator.relay import Relay
+from hrcs_core.records import Phase
+from hrcs_core.settings import load_settings
+from hrcs_core.wellformed import newer
+from hrcs_vehicle import right_of_way
+from hrcs_vehicle.right_of_way import RightOfWay
+from hrcs_vehicle.traffic import Traffic
+
+# Short time-outs, so that lapses and restarts come within a few steps.
+PROTOCOL = ["protocol.lease_s=1", "protocol.max_commitment_s=4"]
+SETTINGS = load_settings("default", PROTOCOL)
+SITE = Relay(SETTINGS, 1).tick(0.0).site
+SIDES = ("north", "east", "south", "north", "east")
+CROSSING_S = 1.5
+cars = st.integers(0, len(SIDES) - 1)
+some_cars = st.sets(cars)
+
+
+class Car:
+    obeys_commitments = True
+
+    def __init__(self, number):
+        who = registration(f"c{number}", SIDES[number], boot=number + 1)
+        self.who = type(who)(**{**vars(who), "site": SITE})
+        self.position_m = 140.0 - 10 * number
+        self.traffic = Traffic(JUNCTION, self.who, 1.0)
+        self.right = RightOfWay(SETTINGS.protocol, self.who, self.traffic)
+        self.holds = None
+        self.sequence = 0
+
+    def hear(self, roster, now_s, wish):
+        if not newer(roster, self.traffic.roster):
+            return
+        self.traffic.update(roster, self.right.key, now_s, self.position_m, False)
+        if self.holds is None and self.right.review():
+            order, legal = self.right.order()
+            self.right.propose(order, legal[wish % len(legal)])
+        self.traffic.update(roster, self.right.key, now_s, self.position_m, False)
+
+    def try_to_commit(self, now_s):
+        reason, committed = self.right.permission(now_s)
+        if self.holds or reason:
+            return
+        exits = [car.said.plan.time_s[-1] for car in committed if self.obeys_commitments]
+        entry_s = max([now_s, *exits])
+        if entry_s + CROSSING_S - now_s <= SETTINGS.protocol.max_commitment_s:
+            self.holds = (entry_s, entry_s + CROSSING_S)
+
+    def say(self, now_s):
+        self.sequence += 1
+        state = {"place": self.right.place, "position_m": self.position_m, "speed_mps": 0.0}
+        if self.holds is None:
+            state["yields_to"] = self.right.yields_to
+        else:
+            state["phase"] = Phase.LEFT if now_s > self.holds[1] else Phase.COMMITTED
+            state["plan"] = line(self.holds, [150, 164])
+        return announcement(self.who, self.sequence, now_s, **state)
+
+
+class Junction(RuleBasedStateMachine):
+    @initialize()
+    def start(self):
+        self.now_s, self.epoch = 0.0, 1
+        self.relay = Relay(SETTINGS, self.epoch, known_empty=True)
+        self.cars = [Car(number) for number in range(len(SIDES))]
+        self.said, self.rosters = [], []
+        # A car enters only once it is registered, so it has heard of those ahead in its lane.
+        self.exchange(range(len(SIDES)), range(len(SIDES)), 0)
+
+    @rule(heard=some_cars, hearing=some_cars, wish=st.integers(0, 5))
+    def exchange(self, heard, hearing, wish):
+        for number, car in enumerate(self.cars):
+            self.said.append(car.say(self.now_s))
+            if number in heard:
+                self.relay.receive(self.said[-1], self.now_s)
+        self.now_s += 0.1
+        self.rosters.append(self.relay.tick(self.now_s))
+        for number in sorted(hearing):
+            self.cars[number].hear(self.rosters[-1], self.now_s, wish)
+
+    @rule(
+        cut_off=some_cars,
+        deaf=some_cars,
+        rounds=st.sampled_from([1, 2, 5, 12, 56]),
+        keen=some_cars,
+        wish=st.integers(0, 5),
+    )
+    def go_on(self, cut_off, deaf, rounds, keen, wish):
+        everyone = set(range(len(SIDES)))
+        for _ in range(rounds):
+            self.exchange(everyone - cut_off, everyone - deaf, wish)
+        self.commit(keen)
+
+    @rule(keen=some_cars)
+    def commit(self, keen):
+        for number in sorted(keen):
+            self.cars[number].try_to_commit(self.now_s)
+
+    @rule(back=st.integers(1, 60))
+    def an_old_announcement_arrives(self, back):
+        self.relay.receive(self.said[-min(back, len(self.said))], self.now_s)
+
+    @rule(number=cars, back=st.integers(1, 12))
+    def an_old_roster_arrives(self, number, back):
+        self.cars[number].hear(self.rosters[-min(back, len(self.rosters))], self.now_s, back)
+
+    @rule()
+    def the_coordinator_restarts(self):
+        self.epoch += 1
+        self.relay = Relay(SETTINGS, self.epoch)
+
+    @invariant()
+    def conflicting_cars_never_hold_the_junction_together(self):
+        holders = [(SIDES[n] == "east", c.holds) for n, c in enumerate(self.cars) if c.holds]
+        for east, mine in holders:
+            for other_east, theirs in holders:
+                assert east == other_east or mine[1] <= theirs[0] or theirs[1] <= mine[0]
+
+    @invariant()
+    def nobody_goes_before_its_lane_leader(self):
+        for leader, follower in ((0, 3), (1, 4)):
+            ahead, behind = (self.cars[n].holds or (math.inf,) for n in (leader, follower))
+            assert ahead[0] <= behind[0]
+
+    def teardown(self):
+        if not hasattr(self, "cars"):
+            return
+        everyone = range(len(SIDES))
+        for _ in range(200):
+            if all(car.holds for car in self.cars):
+                break
+            self.exchange(everyone, everyone, 0)
+            self.commit(everyone)
+        assert all(car.holds for car in self.cars), "the radio healed, but not all finished"
+        self.conflicting_cars_never_hold_the_junction_together()
+        self.nobody_goes_before_its_lane_leader()
+
+
+def explore(examples):
+    run_state_machine_as_test(
+        Junction,
+        settings=settings(
+            max_examples=examples,
+            stateful_step_count=15,
+            derandomize=True,
+            deadline=None,
+            phases=[Stage.generate],
+            report_multiple_bugs=False,
+            suppress_health_check=list(HealthCheck),
+        ),
+    )
+
+
+def test_commitments_never_overlap_and_all_finish_once_the_radio_heals():
+    explore(200)
+
+
+@pytest.mark.parametrize("removed", right_of_way.CONDITIONS, ids=lambda rule: rule.__name__)
+def test_each_condition_is_needed(removed, monkeypatch):
+    kept = tuple(rule for rule in right_of_way.CONDITIONS if rule is not removed)
+    monkeypatch.setattr(right_of_way, "CONDITIONS", kept)
+    with pytest.raises(AssertionError):
+        explore(3000)
+
+
+def test_waiting_for_committed_cars_to_exit_is_needed(monkeypatch):
+    monkeypatch.setattr(Car, "obeys_commitments", False)
+    with pytest.raises(AssertionError):
+        explore(3000)
