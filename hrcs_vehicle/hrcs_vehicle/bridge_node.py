@@ -7,7 +7,6 @@ import math
 import time
 from typing import Any
 
-from rclpy.duration import Duration
 from rclpy.exceptions import NameValidationException
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
@@ -21,8 +20,6 @@ from hrcs_core.settings import Settings
 from hrcs_vehicle.bridge import Bridge
 from hrcs_vehicle.bridge_fields import with_preset
 from hrcs_vehicle.pacing import LONGEST_GAP
-
-_DELIVERY_WAIT_S = 1.0
 
 
 class BridgeNode(Shell):
@@ -99,7 +96,7 @@ class BridgeNode(Shell):
         message = self._bridge.last_output(self.now_s() or 0.0)
         if message is not None and not self.settings.vehicle.shadow:
             self._output.publish(message)
-            self._output.wait_for_all_acked(Duration(seconds=_DELIVERY_WAIT_S))
+            self.deliver(self._output)
 
 
 def _message_class(name: str) -> Any:

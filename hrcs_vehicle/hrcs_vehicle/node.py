@@ -10,7 +10,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from hrcs_core import topics
@@ -55,7 +54,6 @@ _SERVICES = {
 _MAX_WAITING_REQUESTS = 8
 _ODOMETRY_WAKES = 32  # in one period; 100 Hz odometry at the lowest control rate needs 20
 _SHORTEST_TIMER_S = 0.001
-_DELIVERY_WAIT_S = 1.0
 
 
 class VehicleNode(Shell):
@@ -298,8 +296,7 @@ class VehicleNode(Shell):
             self._fail(last_s)
             raise
         finally:
-            if self._commanding:
-                self._commands.wait_for_all_acked(Duration(seconds=_DELIVERY_WAIT_S))
+            self.deliver(*([self._commands] if self._commanding else []), self._statuses)
 
     def _fail(self, now_s: float) -> None:
         """Brake without the controller, which can no longer be trusted."""

@@ -98,7 +98,7 @@ class Bench:
         """Enable the car before the zone, and move it just inside."""
         self.stand_at(-1.0)
         self.until(lambda: self.latest("position_m") < -0.5 and self.ask("enable").success)
-        self.until(lambda: self.commands)
+        self.until(lambda: self.commands and self.diagnoses())
         self.stand_at(0.2)
         self.until(lambda: self.statuses[-1].command.active)
 
@@ -192,6 +192,7 @@ def last_brake(bench, signal_name):
     bench.until(lambda: bench.latest("request") == Request.SHUT_DOWN)
     bench.until(lambda: bench.commands[-1].stamp_s == bench.latest("stamp_s"))
     assert brakes_fully(bench.commands[-1])
+    bench.complains_of("shutting down")
 
 
 def crash(bench):

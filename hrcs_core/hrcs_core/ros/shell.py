@@ -9,6 +9,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 
@@ -23,6 +24,7 @@ from hrcs_core.settings import Settings
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 DIAGNOSTICS_PERIOD_S = 1.0
+_DELIVERY_WAIT_S = 1.0
 
 
 def fresh_identity() -> int:
@@ -110,6 +112,11 @@ class Shell(Node):
         message = DiagnosticArray(status=rows)
         message.header.stamp.sec, message.header.stamp.nanosec = split_stamp(now_s)
         self._diagnostics.publish(message)
+
+    def deliver(self, *publishers: Any) -> None:
+        """Wait a moment for these publishers' messages, and the diagnostics, to be acknowledged."""
+        for publisher in (*publishers, self._diagnostics):
+            publisher.wait_for_all_acked(Duration(seconds=_DELIVERY_WAIT_S))
 
     def finish(self) -> None:
         """Say the last word, while the context still lives."""
