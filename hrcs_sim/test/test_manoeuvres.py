@@ -151,6 +151,44 @@ def test_a_car_that_stops_inside_the_junction_is_waited_for_and_goes_first():
     assert cross(track, stuck, other) == 0
 
 
+def test_of_two_cars_stopped_in_one_exit_lane_the_one_ahead_leaves_first():
+    track = Track()
+    behind = track.add("behind", "east_left", 170.0, 0.0)
+    ahead = track.add("ahead", "north_straight", 178.0, 0.0)
+    assert ahead.route.exit_lane == behind.route.exit_lane
+    track.until(lambda: ahead.position_m > END_M)
+    assert behind.position_m - behind.route.exit_m < ahead.position_m - ahead.route.exit_m - 5.5
+    track.until(through(behind))
+
+
+def test_a_blind_car_that_is_announced_too_far_back_does_not_hide_its_follower():
+    track = Track()
+    blind, second, third = (track.add(str(n), "north_straight", -20.0 - 24 * n) for n in range(3))
+    track.until(lambda: blind.position_m > 70)
+    blind.spoil_fix = lambda fix: None
+    track.run(12)
+    assert blind.said.position_m < second.position_m < blind.position_m - 5.5
+    assert third.position_m < second.position_m - 5.5
+
+
+def test_a_car_that_pulls_away_beside_a_stopped_one_announces_a_plan_that_the_relay_takes():
+    track = Track()
+    track.add("stopped", "east_straight", 155.0, 0.0)
+    car = track.add("a", "north_straight", 100.0, 0.0)
+    track.until(through(car), within_s=25)
+    assert not track.relay.dropped
+
+
+def test_a_node_restarted_past_the_junction_frees_its_lane():
+    track = Track()
+    old = track.add("a", "north_straight")
+    track.until(lambda: old.position_m > 175)
+    track.cars.remove(old)
+    track.add("a", "north_straight", 195.0, 0.0, boot=2)
+    track.until(through(track.add("b", "north_straight")))
+    assert not any(entry.lapsed for entry in track.roster.entries)
+
+
 def test_the_second_car_with_an_id_is_refused_and_the_first_crosses():
     track = Track()
     first = track.add("a", "north_straight")

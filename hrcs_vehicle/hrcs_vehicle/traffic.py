@@ -85,13 +85,14 @@ class Traffic:
         self._ahead: set[int] = set()
         self._unheard: list[Neighbour] = []
         self._searched: tuple[object, ...] = ()
-        self._own_index = -1
+        self._own_index, self._position_m = -1, -math.inf
         self._watched: tuple[list[int], list[int], list[int]] = ([], [], [])
 
     def update(
         self, roster: Roster, place: OrderKey, time_s: float, position_m: float, waiting: bool
     ) -> None:
         """Take in a roster, for a car that has this place in the order and is here at this time."""
+        self._position_m = position_m
         searched = (roster.epoch, roster.revision, len(roster.entries), place)
         if searched != self._searched or waiting:
             self._searched = ()
@@ -207,6 +208,19 @@ class Traffic:
 
     def _neighbour(self, entry: RosterEntry) -> Neighbour:
         registration = entry.announcement.registration
-        return Neighbour(
-            entry, self._relations.get(registration.crossing) or self._relate(registration)
+        relation = self._relations.get(registration.crossing) or self._relate(registration)
+        car = Neighbour(entry, relation)
+        if not car.same_lane and self._has_passed(car):
+            car.conflict = None
+        return car
+
+    def _has_passed(self, car: Neighbour) -> bool:
+        """Whether this car is beyond where the routes meet, and ahead if they go on together."""
+        conflict, behind_m = car.conflict, self._position_m - self._me.margins.position_m
+        if conflict is None or behind_m <= conflict.end_m:
+            return False
+        lead_m = behind_m - self._junction.routes[self._me.route].exit_m
+        merging = conflict.kind == ConflictKind.MERGING
+        return not merging or (
+            not car.committed and car.said.position_m - car.route.exit_m < lead_m
         )
