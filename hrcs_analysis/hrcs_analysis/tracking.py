@@ -10,7 +10,7 @@ from hrcs_analysis.collect.status import Diary
 from hrcs_analysis.trace import Trace
 from hrcs_core.records import Floats
 
-_ROUNDING = 1e-6
+_ROUNDING = 1e-4  # the diary keeps single precision
 
 
 @dataclass(frozen=True, eq=False)

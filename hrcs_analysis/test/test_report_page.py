@@ -9,6 +9,7 @@ from built_runs import DEFAULT, judge, steady
 
 from hrcs_analysis.report import data, render_report
 from hrcs_analysis.run import RunCollector
+from hrcs_core.records import State
 
 QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking"
 QUIET += " --disable-component-update --disable-sync"
@@ -139,6 +140,16 @@ def test_a_run_with_no_cars_still_shows_its_notes(open_report):
     page = open_report(collector.finish())
     assert page.inner_text("#notes") == "<b>cut off</b> in mid-write"
     assert page.is_hidden("#charts")
+
+
+def test_thinning_keeps_a_late_fault_before_routine_events(monkeypatch):
+    def fails(status, time_s):
+        return replace(status, state=State.FAULT) if time_s > 45 else status
+
+    monkeypatch.setattr(data, "MAX_EVENTS", 3)
+    run = judge(*traffic(3), steady("late", "west_straight", 40.0, status=fails))
+    kinds = [kind for _, _, kind, _ in data.report_data(run)["events"]]
+    assert kinds == ["commitment", "commitment", "fault"]
 
 
 def test_thinning_keeps_each_extreme_and_the_closest_gap(monkeypatch):

@@ -103,7 +103,9 @@ def test_tube_exits_are_the_true_ones_whatever_the_controller_counts():
     assert (run.summary["tube_exits"], run.summary["controller_tube_exits"]) == (2, 0)
     exits = [event.time_s for event in run.events if event.kind == "tube_exit"]
     assert exits == pytest.approx([3.0, 8.0])
-    assert run.summary["observed"]["position_tracking_error"]["peak"] == pytest.approx(0.71)
+    assert run.summary["observed"]["position_tracking_error"]["peak"] == pytest.approx(
+        0.71, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("change", [{"margins": Margins()}, {"state": State.FAULT}])

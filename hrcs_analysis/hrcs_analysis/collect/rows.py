@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from array import array
-from struct import Struct
 
 import numpy as np
 
@@ -17,28 +16,32 @@ _ABSURD = 1e12  # no quantity here is so large, and products of such numbers ove
 class Rows:
     """Rows with named columns, the first of which is a time."""
 
-    def __init__(self, names: tuple[str, ...]) -> None:
+    def __init__(self, names: tuple[str, ...], single_precision: bool = False) -> None:
         self._names = names
-        self._values = array("d")
-        self._pack = Struct(f"{len(names)}d").pack
+        # Times stand apart: searching a column of a table would copy all of it, each time.
+        self._times = array("d")
+        self._values = array("f" if single_precision else "d")
 
-    def add(self, *values: float) -> None:
-        self._values.frombytes(self._pack(*values))
+    def add(self, time_s: float, *values: float) -> None:
+        self._times.append(time_s)
+        self._values.extend(values)
 
     def take(self, finite: int = 1) -> tuple[Columns, int]:
         """Hand over the rows in rising time, each time once, and say how many were unusable.
 
         Absurd values become NaN. A row is unusable with NaN among its first `finite` values.
         """
-        table = np.frombuffer(self._values).reshape(-1, len(self._names))
-        self._values = array("d")
+        time_s = np.asarray(self._times)
+        table = np.asarray(self._values).reshape(-1, len(self._names) - 1)
+        self._times, self._values = array("d"), array(self._values.typecode)
         table[np.abs(table) > _ABSURD] = np.nan
-        usable = ~np.isnan(table[:, :finite]).any(axis=1)
+        usable = (np.abs(time_s) <= _ABSURD) & ~np.isnan(table[:, : finite - 1]).any(axis=1)
         if not usable.all():
-            table = table[usable]
-        if not (np.diff(table[:, 0]) > 0).all():
-            table = table[np.unique(table[:, 0], return_index=True)[1]]
-        return dict(zip(self._names, table.T, strict=True)), int((~usable).sum())
+            time_s, table = time_s[usable], table[usable]
+        if not (np.diff(time_s) > 0).all():
+            time_s, rows = np.unique(time_s, return_index=True)
+            table = table[rows]
+        return dict(zip(self._names, (time_s, *table.T), strict=True)), int((~usable).sum())
 
 
 def between(columns: Columns, start_s: float, end_s: float) -> Columns:

@@ -47,7 +47,7 @@ class StatusLog:
         self._frame = frame
         self._dropped_before = 0
         self._missions: dict[tuple[str, str], int] = {}
-        self._ticks = Rows(_TICK_COLUMNS)
+        self._ticks = Rows(_TICK_COLUMNS, single_precision=True)
         self._fixes = Rows(_FIX_COLUMNS)
         self._counts = Rows(_COUNT_COLUMNS)
 

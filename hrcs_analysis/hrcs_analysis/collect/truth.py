@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from hrcs_analysis.collect.rows import Rows
 from hrcs_analysis.trace import Trace
 from hrcs_core.junction import Junction
-from hrcs_core.records import SIMULATION_EPOCH_S, TrueState, Truth
+from hrcs_core.records import SIMULATION_EPOCH_S, Margins, TrueState, Truth
 from hrcs_core.settings import Settings
 
 _COLUMNS = (
@@ -68,5 +68,7 @@ class TruthLog:
                     car.length_m,
                     car.width_m,
                     car.arrival_s - SIMULATION_EPOCH_S,
-                    *(columns[column] for column in _COLUMNS),
+                    **columns,
+                    source="truth",
+                    uncertainty=Margins(),
                 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ MAX_EVENTS = 20_000
 _MAX_VIOLATIONS = 2_000
 _MAX_REASON_LENGTH = 140
 _UNKNOWN = 0xFFFF
-_ROUTINE_EVENTS = ("held", "commitment")  # the first to go when there are too many, in this order
+_ROUTINE_EVENTS = ("held", "commitment")
 _SAMPLE_COLUMNS = ("share", "s", "v", "force", "x", "y", "heading", "nominal", "margin")
 
 
@@ -196,11 +197,15 @@ def _worst_of_each_stretch(time_s: Floats, badness: Floats) -> list[int]:
 
 
 def _events(run: Run) -> list[list[Any]]:
-    events = list(run.events)
-    for kind in _ROUTINE_EVENTS:
-        if len(events) > MAX_EVENTS:
-            events = [event for event in events if event.kind != kind]
+    """If there are too many, each car's later routine events are the first to go."""
+    seen: Counter[str] = Counter()
+    routine_before = []
+    for event in run.events:
+        routine = event.kind in _ROUTINE_EVENTS
+        seen[event.vehicle] += routine
+        routine_before.append(seen[event.vehicle] * routine)
+    kept = np.sort(np.argsort(routine_before, kind="stable")[:MAX_EVENTS])
     return [
         [round(event.time_s, 2), event.vehicle, event.kind, event.reason[:_MAX_REASON_LENGTH]]
-        for event in events[:MAX_EVENTS]
+        for event in (run.events[index] for index in kept)
     ]
