@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from track import Track
 
-from hrcs_core.records import Phase, Request, State
+from hrcs_core.records import Mission, Phase, Request, State
 from hrcs_vehicle.planning import Planner
 
 LINE_M, END_M = 150.0, 184.0
@@ -33,6 +33,24 @@ def test_a_car_takes_control_at_the_zone_hands_it_back_after_and_can_lap():
     car.plant.position_m = -20.0
     track.until(lambda: car.status.state == State.COMMITTED)
     assert car.status.crossing not in first
+
+
+@pytest.mark.parametrize(
+    ("route", "listed", "reason"),
+    [
+        ("north_left", ["north_left"], ""),
+        ("east_left", [], "off route"),
+        ("up", [], "no route 'up'"),
+    ],
+)
+def test_a_new_mission_takes_a_waiting_car_off_its_old_route(route, listed, reason):
+    track = Track()
+    car = track.add("a", "north_straight", speed_mps=0.0)
+    track.run(1)
+    car.mission = Mission(route)
+    track.run(1)
+    assert [entry.announcement.registration.route for entry in track.roster.entries] == listed
+    assert reason in car.status.reason
 
 
 def test_a_disabled_car_commands_nothing_but_is_announced_in_the_zone():

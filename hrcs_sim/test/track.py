@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from hrcs_coordinator.relay import Relay
 from hrcs_core.junction import build_junction
-from hrcs_core.records import Fix, Inputs, Request
+from hrcs_core.records import Fix, Inputs, Mission, Request
 from hrcs_core.settings import load_settings, override
 from hrcs_sim.plant import Plant
 from hrcs_vehicle.controller import Controller
@@ -21,7 +21,7 @@ class TrackCar:
         self.plant = Plant(kind, self.route.grade, track.now_s, position_m, speed_mps)
         self.controller = Controller(self.settings, name, boot)
         self.driver_mps = speed_mps
-        self.request, self.clock_s = Request.NONE, 0.0
+        self.request, self.mission, self.clock_s = Request.NONE, Mission(), 0.0
         self.heard = self.hears = True
         self.spoil_fix = self.spoil_roster = lambda given: given
         self.status = self.said = None
@@ -41,9 +41,12 @@ class TrackCar:
         fix = self.spoil_fix(Fix(now_s + self.clock_s, frame, x, y, heading, self.plant.speed_mps))
         roster = self.spoil_roster(roster) if roster and self.hears else None
         inputs = Inputs(now_s + self.clock_s, (fix,) if fix else (), roster)
-        command = self.controller.control(replace(inputs, request=self.request))
+        command = self.controller.control(
+            replace(inputs, request=self.request, mission=self.mission)
+        )
         said, self.status = self.controller.deliberate()
         self.request, self.said = Request.NONE, said or self.said
+        self.mission = Mission()
         self.log.append(self.status)
         if command.active:
             self.plant.command(command.drive_force_n, command.brake_force_n)

@@ -103,7 +103,8 @@ class Controller:
         if self._mission == _NO_MISSION or in_zone:
             return
         mission, self._mission, job = self._mission, _NO_MISSION, self._job
-        self._crossing = None if self._left_s is None else self._crossing
+        if self._in_crossing:
+            self._left_s = self._inputs.now_s  # it signs off from the route that it waited on
         try:
             route, kind = mission.route or job.route.name, mission.vehicle_type or job.type_name
             self._job = Assignment(self._settings, route, kind)
