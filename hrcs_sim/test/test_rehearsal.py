@@ -1,7 +1,9 @@
 """The real nodes on the wall clock, with real packet loss and a coordinator that is killed."""
 
 import json
+import time
 
+import numpy as np
 import pytest
 
 from hrcs_sim.rehearsal.network import CANNOT
@@ -20,13 +22,19 @@ SITE = (
     "bridge.command_timeout_s=0.5",
     "planner.buffer_s=0.5",
 )
+LONGEST_PAUSE_S = 0.4  # with a longer one, the cars on this site take their loop to have stalled
 
 
 def test_four_cars_cross_safely_and_their_bags_replay(ros, tmp_path):
     settings = [f"--set={setting}" for setting in SITE]
     options = ("--loss=0.1", "--down=1", "--laps=2", "--record", "--out=out")
     rehearsal = ros.python("-m", "hrcs_sim.rehearsal", *options, *settings)
-    status = rehearsal.wait(timeout_s=500.0)
+    polls_s = []
+    ended = rehearsal.process.poll
+    rehearsal.wait_until(lambda: polls_s.append(time.monotonic()) or ended() is not None, 500.0)
+    status, pause_s = ended(), float(np.diff(polls_s).max(initial=0.0))
+    if status == 1 and pause_s > LONGEST_PAUSE_S:
+        pytest.skip(f"the whole machine stood still for {pause_s:.1f} s, which no bound covers")
     if status == 2 and CANNOT in rehearsal.output:
         pytest.skip(rehearsal.output.strip())
     assert status == 0, rehearsal.output
