@@ -18,7 +18,7 @@ def main(folder: Path) -> int:
             "traffic.rate_per_hour=1200",
             "traffic.vehicles=8",
         ]
-        result = run_study("traffic", folder / policy, seeds=2, overrides=settings, jobs=2)
+        result = run_study("traffic", folder / policy, seeds=2, overrides=settings, jobs=1)
         failures += result.failures
         if result.rows:
             delay_s = fmean(row["mean_delay_s"] for row in result.rows)
@@ -28,5 +28,5 @@ def main(folder: Path) -> int:
     return 1 if failures else 0
 
 
-if __name__ == "__main__":  # worker processes import this file
+if __name__ == "__main__":  # needed unless jobs is 1, since worker processes import this file
     sys.exit(main(Path(sys.argv[1] if len(sys.argv) > 1 else "runs/example")))

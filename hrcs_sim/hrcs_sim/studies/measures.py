@@ -86,7 +86,7 @@ def judged(summary: Metrics) -> Metrics:
 def _spread(run: Run) -> Metrics:
     """Extremes and variances over the cars, as the paper's tables have them."""
     gaps_s = [gap.value for gap in run.gaps if gap.kind == Kind.HEADWAY]
-    samples = {
+    samples: Metrics = {
         "travel_time_s": [car.travel_time_s for car in run.cars if car.travel_time_s is not None],
         "speed_mps": np.concatenate([[], *(trace.speed_mps for trace in run.traces)]),
         "time_gap_s": gaps_s,

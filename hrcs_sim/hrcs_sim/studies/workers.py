@@ -6,6 +6,7 @@ import json
 import multiprocessing
 import os
 import signal
+import threading
 import traceback
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -13,6 +14,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
+
+from tqdm import tqdm
 
 from hrcs_core.errors import InputError
 from hrcs_sim.studies.cases import Case, Metrics
@@ -80,6 +83,7 @@ def _until_a_worker_dies(
 
 def _end_quietly_on_interrupt() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    tqdm.set_lock(threading.RLock())  # its default is a semaphore, which a killed worker leaks
 
 
 @contextmanager

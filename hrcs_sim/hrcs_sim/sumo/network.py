@@ -52,7 +52,7 @@ def netconvert(
     import sumo
 
     network = folder / "junction.net.xml"
-    command = [
+    command: list[str | Path] = [
         Path(sumo.SUMO_HOME) / "bin" / "netconvert",
         *("--node-files", write_xml(folder / "nodes.xml", "nodes", nodes)),
         *("--edge-files", write_xml(folder / "edges.xml", "edges", edges)),

@@ -108,7 +108,8 @@ def _findings(rows: Rows) -> Findings:
         "Cost is net energy plus `planner.time_weight_w` times travel time.",
         "The centralised problem knows every entry in advance, and has no noise, lag or margins. "
         "It is not convex, so its solution is a local optimum and the gap a lower bound.",
-        "The best order is exact for point queues, and also knows every arrival in advance.",
+        "The best order is exact for point queues with no margins, and knows every arrival in "
+        "advance. Schedulers order cars with their margins, so see the delay as driven too.",
     ]
     return Findings(tables, figure, notes)
 

@@ -66,7 +66,8 @@ def _baseline_findings(rows: Rows) -> Findings:
     figure.set_figwidth(11.0)
     note = (
         "SUMO's drivers are ideal: no noise, no lag, and the full speed limit. "
-        "The signal has netconvert's default actuated plan, which is not tuned to the demand."
+        "The signal has netconvert's default actuated plan, which is not tuned to the demand. "
+        "Where its cars collide, as opposing left turns can, they drive on and lose no time."
     )
     return Findings(
         [Table("controls", "The same arrivals under each control", lines)], figure, [note]
