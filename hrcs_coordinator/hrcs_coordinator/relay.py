@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass
+from itertools import chain
 
 from hrcs_core.junction import build_junction
+from hrcs_core.junction.layout import MAX_ROUTES
 from hrcs_core.records import (
     MAX_CARS,
     MAX_NAME_LENGTH,
@@ -22,6 +24,8 @@ from hrcs_core.wellformed import MalformedError, check_registration, check_state
 
 _FLOOD_FACTOR = 10  # messages a tick from one car, over what a burst after a stall explains
 _LONGEST_TICK_S = 0.5
+# Nobody passes a waiting car, so its leader stays among the last to leave its route.
+_DEPARTED_A_ROUTE = MAX_CARS // MAX_ROUTES
 
 
 @dataclass
@@ -48,6 +52,7 @@ class Relay:
         self._ready_s = 0.0 if known_empty else settings.protocol.silence_s
         self._cars: dict[tuple[str, int], _Car] = {}
         self._left: dict[tuple[str, int], tuple[int, float]] = {}
+        self._departed: dict[str, deque[int]] = {}
         self._refused: dict[tuple[str, int], tuple[str, float]] = {}
         self._received: Counter[tuple[str, int]] = Counter()
         self._version = self._revision = self._sequence = 0
@@ -90,6 +95,7 @@ class Relay:
             order=CrossingOrder(self._version, tuple(ticket for _, ticket in places)),
             entries=entries,
             refusals=tuple(Refusal(*key, reason) for key, (reason, _) in self._refused.items()),
+            departed=tuple(chain.from_iterable(self._departed.values())),
         )
 
     def release(self, vehicle_id: str) -> tuple[bool, str]:
@@ -143,7 +149,7 @@ class Relay:
         if car is None:
             self._note_restart(announcement)
         if announcement.phase == Phase.LEFT:
-            self._remember_leaving(key, announcement.sequence)
+            self._remember_leaving(announcement)
             return
         entry = RosterEntry(announcement, self._place(announcement, car), lapsed=False)
         if car is None:
@@ -200,15 +206,19 @@ class Relay:
         return self._uptime_s - self._cars[key].heard_s
 
     def _remove(self, key: tuple[str, int]) -> None:
-        self._remember_leaving(key, self._cars.pop(key).entry.announcement.sequence)
+        self._remember_leaving(self._cars.pop(key).entry.announcement)
         self._revision += 1
 
-    def _remember_leaving(self, key: tuple[str, int], sequence: int) -> None:
-        """So that a late copy of an older message does not bring the car back."""
+    def _remember_leaving(self, last: Announcement) -> None:
+        """So that no late message brings the car back, and no follower waits for it."""
+        who, key = last.registration, _key(last.registration)
+        departed = self._departed.setdefault(who.route, deque(maxlen=_DEPARTED_A_ROUTE))
+        if who.crossing not in departed:
+            departed.append(who.crossing)
         self._left.pop(key, None)
         if len(self._left) >= 4 * MAX_CARS:
             del self._left[next(iter(self._left))]
-        self._left[key] = (sequence, self._uptime_s)
+        self._left[key] = (last.sequence, self._uptime_s)
 
     def _refuse(self, key: tuple[str, int], reason: str) -> None:
         if key in self._refused or len(self._refused) < MAX_CARS:

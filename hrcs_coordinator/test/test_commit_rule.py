@@ -32,6 +32,7 @@ PROTOCOL = ["protocol.lease_s=1", "protocol.max_commitment_s=4"]
 SETTINGS = load_settings("default", PROTOCOL)
 SITE = Relay(SETTINGS, 1).tick(0.0).site
 SIDES = ("north", "east", "south", "north", "east")
+LANES = ((0, 3), (1, 4))  # leader, follower
 CROSSING_S = 1.5
 cars = st.integers(0, len(SIDES) - 1)
 some_cars = st.sets(cars)
@@ -47,12 +48,14 @@ class Car:
         self.traffic = Traffic(JUNCTION, self.who, 1.0)
         self.right = RightOfWay(SETTINGS.protocol, self.who, self.traffic)
         self.holds = None
+        self.signed_off = False
         self.sequence = 0
 
     def hear(self, roster, now_s, wish):
         if not newer(roster, self.traffic.roster):
             return
         self.traffic.update(roster, self.right.key, now_s, self.position_m, False)
+        self.signed_off |= self.traffic.signed_off
         if self.holds is None and self.right.review():
             order, legal = self.right.order()
             self.right.propose(order, legal[wish % len(legal)])
@@ -85,6 +88,7 @@ class Junction(RuleBasedStateMachine):
         self.relay = Relay(SETTINGS, self.epoch, known_empty=True)
         self.cars = [Car(number) for number in range(len(SIDES))]
         self.said, self.rosters = [], []
+        self.forgotten = False
         # A car enters only once it is registered, so it has heard of those ahead in its lane.
         self.exchange(range(len(SIDES)), range(len(SIDES)), 0)
 
@@ -92,7 +96,7 @@ class Junction(RuleBasedStateMachine):
     def exchange(self, heard, hearing, wish):
         for number, car in enumerate(self.cars):
             self.said.append(car.say(self.now_s))
-            if number in heard:
+            if number in heard and not car.signed_off:
                 self.relay.receive(self.said[-1], self.now_s)
         self.now_s += 0.1
         self.rosters.append(self.relay.tick(self.now_s))
@@ -112,6 +116,12 @@ class Junction(RuleBasedStateMachine):
             self.exchange(everyone - cut_off, everyone - deaf, wish)
         self.commit(keen)
 
+    @rule(number=cars, rounds=st.sampled_from([12, 60]))
+    def one_car_loses_its_radio_while_the_others_go_on(self, number, rounds):
+        self.go_on(set(), set(), 8, (), 0)
+        self.go_on({number}, {number}, rounds, set(range(len(SIDES))) - {number}, 0)
+        self.commit({number})
+
     @rule(keen=some_cars)
     def commit(self, keen):
         for number in sorted(keen):
@@ -125,10 +135,14 @@ class Junction(RuleBasedStateMachine):
     def an_old_roster_arrives(self, number, back):
         self.cars[number].hear(self.rosters[-min(back, len(self.rosters))], self.now_s, back)
 
-    @rule()
-    def the_coordinator_restarts(self):
+    @rule(keen=some_cars, cut_off=some_cars, rounds=st.sampled_from([0, 3, 8]))
+    def the_coordinator_restarts(self, keen, cut_off, rounds):
+        self.commit(keen)  # so that it never hears of these
         self.epoch += 1
         self.relay = Relay(SETTINGS, self.epoch)
+        # Nobody is left to tell a follower that missed it; the operator must, as the docs say.
+        self.forgotten |= any(self.cars[leader].signed_off for leader, _ in LANES)
+        self.go_on(cut_off, set(), rounds, range(len(SIDES)) if rounds else (), 0)
 
     @invariant()
     def conflicting_cars_never_hold_the_junction_together(self):
@@ -139,7 +153,7 @@ class Junction(RuleBasedStateMachine):
 
     @invariant()
     def nobody_goes_before_its_lane_leader(self):
-        for leader, follower in ((0, 3), (1, 4)):
+        for leader, follower in LANES:
             ahead, behind = (self.cars[n].holds or (math.inf,) for n in (leader, follower))
             assert ahead[0] <= behind[0]
 
@@ -151,6 +165,9 @@ class Junction(RuleBasedStateMachine):
             if all(car.holds for car in self.cars):
                 break
             self.exchange(everyone, everyone, 0)
+            for leader, follower in LANES:
+                if self.forgotten and self.cars[leader].signed_off:
+                    self.cars[follower].traffic.forget_unheard()
             self.commit(everyone)
         assert all(car.holds for car in self.cars), "the radio healed, but not all finished"
         self.conflicting_cars_never_hold_the_junction_together()

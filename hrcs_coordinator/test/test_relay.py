@@ -52,6 +52,14 @@ def test_repeats_and_overtaken_messages_change_nothing():
     assert [entry.announcement for entry in bench.roster().entries] == [newest]
 
 
+def test_the_last_cars_to_leave_a_route_are_listed_however_many_leave_the_others():
+    bench = Bench()
+    bench.say(A, phase=Phase.LEFT)
+    for crossing in range(1, 21):
+        bench.say(registration("b", "east", crossing=crossing), phase=Phase.LEFT)
+    assert bench.roster(600).departed == (A.crossing, 17, 18, 19, 20)
+
+
 def test_a_late_message_does_not_bring_back_a_car_that_has_left():
     bench = Bench()
     bench.say(A, sequence=9, phase=Phase.LEFT)

@@ -168,6 +168,7 @@ class Roster:
     order: CrossingOrder
     entries: tuple[RosterEntry, ...]
     refusals: tuple[Refusal, ...] = ()
+    departed: tuple[int, ...] = ()  # uint64[]; the last few crossings that ended on each route
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,8 @@ def check_roster(roster: Roster) -> None:
     """Check all but the entries, which a car checks as it reads them."""
     if not math.isfinite(roster.stamp_s) or roster.sequence == 0:
         raise MalformedError("bad stamp")
-    if max(len(roster.entries), len(roster.order.tickets), len(roster.refusals)) > MAX_CARS:
+    lists = (roster.entries, roster.order.tickets, roster.refusals, roster.departed)
+    if max(map(len, lists)) > MAX_CARS:
         raise MalformedError("oversized roster")
 
 

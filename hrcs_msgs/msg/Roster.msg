@@ -9,3 +9,4 @@ bool ready             # false until every car that could be crossing has been h
 CrossingOrder order    # who crosses first
 RosterEntry[] entries  # one for each registered car, at most 256
 Refusal[] refusals     # cars that were heard and not registered
+uint64[] departed      # `Registration.crossing` of the last few cars that left each route

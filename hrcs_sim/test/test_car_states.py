@@ -140,14 +140,15 @@ def test_a_car_that_is_not_on_its_route_is_refused_by_name(cause):
 
 
 @pytest.mark.parametrize("jump_s", [-3.0, 3.0])
-def test_a_clock_jump_stops_a_car_that_can_stop_and_lets_a_committed_one_clear(jump_s):
+def test_a_clock_jump_stops_an_uncommitted_car_and_a_committed_one_keeps_its_promise(jump_s):
     track, car = driving(40)
     car.clock_s = jump_s
     track.run(4)
     assert car.status.state == State.FAULT and "clock" in car.status.reason and car.stands
-    track, car = driving(140)
-    car.clock_s = jump_s
-    track.until(lambda: car.position_m > 170, within_s=2.3)
+    track, car = driving(110)
+    car.clock_s, promised = jump_s, car.said.plan
+    track.until(lambda: car.position_m > 170, within_s=4.4)
+    assert car.said.plan is promised
     assert max(status.speed_mps for status in car.log) < 15
 
 

@@ -42,7 +42,9 @@ def run(config, changes, seed):
     return simulate(scenario.settings, scenario.arrivals, seed)
 
 
-@pytest.mark.parametrize(("seed", "case"), enumerate(RUNS), ids=[" ".join(case) for case in RUNS])
+@pytest.mark.parametrize(
+    ("seed", "case"), list(enumerate(RUNS)), ids=[" ".join(case) for case in RUNS]
+)
 def test_every_car_finishes_within_the_rules_and_its_tube(seed, case):
     result = run(*case, seed)
     assert [str(violation) for violation in result.run.violations] == []

@@ -138,6 +138,20 @@ def test_a_restarted_coordinator_does_not_make_a_car_forget_its_silent_leader():
     assert track.roster.ready and behind.position_m < dead.position_m - 5.5
 
 
+def test_a_leader_that_commits_and_leaves_while_the_coordinator_is_down_is_not_waited_for():
+    track = Track()
+    leader, behind = track.add("a", "north_straight"), track.add("b", "north_straight", -50.0)
+    track.until(lambda: leader.status.state == State.COMMITTED)
+    leader.heard = leader.hears = behind.hears = False
+    track.relay = Relay(track.settings, 2)
+    track.until(through(leader))
+    leader.hears = behind.hears = True  # the first that it says to the new coordinator is lost
+    track.run(2)
+    leader.heard = True
+    track.until(through(behind))
+    assert leader.status.crossing == 0
+
+
 def test_a_car_that_stops_inside_the_junction_is_waited_for_and_goes_first():
     track = Track()
     stuck, other = track.add("a", "north_straight"), track.add("b", "east_straight", -60.0)

@@ -49,7 +49,7 @@ class Announcer:
         self._sequence += 1
         plan = _NO_PLAN
         if crossing.nominal is not None and phase in (Phase.APPROACHING, Phase.COMMITTED):
-            plan = self._plan(crossing.nominal.motion, job)
+            plan = self._plan(crossing.commitment or crossing.nominal.motion, job)
         firm_s, position_m, speed_mps = self._state
         ideal_s = crossing.placement.ideal_entry_s
         return Announcement(

@@ -39,6 +39,11 @@ class Assignment:
     def standing(self) -> bool:
         return self.estimator.speed_mps <= self.standing_mps
 
+    @property
+    def held(self) -> bool:
+        """Standing on its brakes, so that any speed that is measured is noise."""
+        return self.standing and self.estimator.accel_mps2 < 0
+
     def may_pass_the_line(self) -> bool:
         """Whether the car could end up past its hold line, even if it braked fully now."""
         position_m, speed_mps = self.estimator.ahead

@@ -57,7 +57,7 @@ class Controller:
         self._state = State.STANDBY if own.start_enabled else State.DISABLED
         self._reason = self._doubt = self._blindness = ""
         self._crossing: Crossing | None = None
-        self._left_s: float | None = None
+        self._left = False  # the crossing is over, and stays only to be signed off
         self._entry_speed_mps = -1.0
         self._crossings, self._tick, self._dropped = 0, -1, 0
         self._inputs, self._command = Inputs(0.0), Command(0.0)
@@ -72,9 +72,9 @@ class Controller:
         self._doubt = self._doubt or self._link.problem
         self._obey(inputs.request)
         if self._state not in _DRIVING:
-            self._keep_crossing(now_s)
+            self._keep_crossing()
         if heard:
-            self._hear(now_s)
+            self._hear()
         if self._state == State.STANDBY:
             self._stand_by(now_s)
         if self._state in _DRIVING:
@@ -104,7 +104,7 @@ class Controller:
             return
         mission, self._mission, job = self._mission, _NO_MISSION, self._job
         if self._in_crossing:
-            self._left_s = self._inputs.now_s  # it signs off from the route that it waited on
+            self._left = True  # it signs off from the route that it waited on
         try:
             route, kind = mission.route or job.route.name, mission.vehicle_type or job.type_name
             self._job = Assignment(self._settings, route, kind)
@@ -118,7 +118,7 @@ class Controller:
 
     @property
     def _in_crossing(self) -> bool:
-        return self._crossing is not None and self._left_s is None
+        return self._crossing is not None and not self._left
 
     def _estimate(self, inputs: Inputs, elapsed_s: float) -> None:
         """Update the estimate, and note any doubt about it or about the clock."""
@@ -171,7 +171,7 @@ class Controller:
         if self._crossing is not None and state not in _DRIVING:
             self._crossing.give_up_control()
 
-    def _keep_crossing(self, now_s: float) -> None:
+    def _keep_crossing(self) -> None:
         """Open or end the crossing of a car that the controller is not driving."""
         job, crossing = self._job, self._crossing
         position_m = job.estimator.position_m
@@ -187,7 +187,7 @@ class Controller:
         elif self._state not in _BRAKING:
             outside = position_m < 0 and not near and (not self._blindness or not crossing.entered)
             if self._odometer.off_route or outside or position_m >= job.end_m:
-                self._left_s = now_s
+                self._left = True
 
     def _open_crossing(self) -> None:
         job = self._job
@@ -204,9 +204,9 @@ class Controller:
         if job.type_name not in self._planners:
             self._planners[job.type_name] = Planner(job.car, self._settings.planner.solver)
         planner = self._planners[job.type_name]
-        self._crossing, self._left_s = Crossing(job, registration, planner, self._scheduler), None
+        self._crossing, self._left = Crossing(job, registration, planner, self._scheduler), False
 
-    def _hear(self, now_s: float) -> None:
+    def _hear(self) -> None:
         crossing, roster = self._crossing, self._link.roster
         if crossing is None or roster is None:
             return
@@ -215,11 +215,8 @@ class Controller:
         except MalformedError:
             self._dropped += 1
             return
-        if self._left_s is not None and crossing.traffic.own is None:
-            # An unregistered car's first message may still be on its way.
-            wait_s = 0.0 if crossing.traffic.registered else self._settings.protocol.lease_s
-            if abs(now_s - self._left_s) > wait_s:
-                self._crossing = self._left_s = None
+        if self._left and (crossing.traffic.signed_off or self._settings.vehicle.shadow):
+            self._crossing, self._left = None, False
 
     def _stand_by(self, now_s: float) -> None:
         crossing, job = self._crossing, self._job
@@ -239,10 +236,12 @@ class Controller:
         crossing, job = self._crossing, self._job
         assert crossing is not None
         through = job.estimator.position_m >= job.end_m
+        # Others rely on a commitment and may not hear that it is off, so only blindness ends one.
+        gives_up = self._blindness and (through or crossing.can_still_stop())
         if through and not self._blindness:
             self._become(State.STANDBY)
-            self._left_s = now_s
-        elif self._doubt and (through or not crossing.committed or crossing.can_still_stop()):
+            self._left = True
+        elif self._doubt and (gives_up or not crossing.committed):
             self._become(State.FAULT, self._doubt)
         elif trouble := crossing.supervise(now_s):
             self._become(State.FAULT, trouble)
@@ -261,12 +260,12 @@ class Controller:
 
     def _announce(self, crossing: Crossing, now_s: float) -> Announcement | None:
         job, state = self._job, self._state
-        if self._left_s is None and job.estimator.position_m >= 0:
+        if not self._left and job.estimator.position_m >= 0:
             crossing.entered = True
         if self._settings.vehicle.shadow:
             return None
         self._announcer.note(job, crossing, seeing=not self._blindness)
-        if self._left_s is not None:
+        if self._left:
             phase, blocking = Phase.LEFT, False
         elif not crossing.entered:
             phase, blocking = Phase.WAITING, False

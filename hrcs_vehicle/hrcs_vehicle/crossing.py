@@ -8,6 +8,7 @@ from hrcs_core.junction import ConflictKind
 from hrcs_core.records import Phase, Registration, Roster
 from hrcs_core.trajectory import plan_key
 from hrcs_vehicle.assignment import Assignment
+from hrcs_vehicle.motion import Motion
 from hrcs_vehicle.nominal import Nominal
 from hrcs_vehicle.pilot import Pilot
 from hrcs_vehicle.placement import Placement
@@ -37,7 +38,8 @@ class Crossing:
         )
         self.placement = Placement(job, registration, scheduler, self.pilot.crossing_speed_mps)
         self.nominal: Nominal | None = None
-        self.entered = self.committed = self.supervised = False
+        self.commitment: Motion | None = None  # as announced, whatever the clock does after
+        self.entered = self.supervised = False
         self.astray = False  # committed, but too far off its plan for others to rely on it
         self._held = self._alert = ""
         self._alerted_s = -math.inf
@@ -49,6 +51,10 @@ class Crossing:
         self._news = self._needs_plan = self._at_line = self._outside_tube = False
         self._planned_on: list[bytes] = []
         self._plan_after_s = self._commit_after_s = self._overridden_s = -math.inf
+
+    @property
+    def committed(self) -> bool:
+        return self.commitment is not None
 
     def reason(self, now_s: float) -> str:
         """What has just happened to the car, or else whom it is losing time to."""
@@ -86,7 +92,7 @@ class Crossing:
         job = self._job
         self.nominal = Nominal(job, now_s, self.pilot.crossing_speed_mps)
         self.entered, self._needs_plan, self._at_line = True, True, False
-        if job.standing:
+        if job.held:
             # The brakes, which may be fully on, first ease to the holding force.
             self._plan_after_s = self._commit_after_s = now_s + 4 * job.car.lag_s
 
@@ -143,7 +149,7 @@ class Crossing:
         return self.traffic.leaders + self.traffic.predecessors
 
     def _withdraw(self) -> None:
-        self.committed = self.astray = False
+        self.commitment, self.astray = None, False
         self._needs_plan = True
         self.right_of_way.withdraw()
 
@@ -257,7 +263,7 @@ class Crossing:
             and self.pilot.keeps_the_rules(found, start_s, committed)
         ):
             nominal.motion, nominal.stands_until_s = found, -math.inf
-            self.committed, self._at_line = True, False
+            self.commitment, self._at_line = found, False
             self._held = self.pilot.held_by(found, start_s, cars)
         else:
             self._commit_after_s = now_s + _RETRY_S

@@ -24,7 +24,7 @@ class Nominal:
         self.stands_until_s = -math.inf
         position_m, speed_mps = job.estimator.ahead
         excess = speed_mps - job.envelope.cruise_speed_mps
-        if job.standing:
+        if job.held:
             speed_mps = 0.0
         elif 0 < excess <= job.envelope.tube.estimate_mps:
             speed_mps -= excess  # it is noise

@@ -61,6 +61,9 @@ def _rivals_have_settled(s: Situation) -> str:
             return f"{car.name} is in the way"
         if car.placed and not car.committed and s.ticket not in car.said.yields_to:
             return f"waiting for {car.name} to commit or yield"
+        # It may have died in the junction. If its node comes back, it will say so.
+        if car.committed and not car.passed and s.now_s - car.said.stamp_s > s.protocol.lease_s:
+            return f"waiting to hear from {car.name}"
     return ""
 
 

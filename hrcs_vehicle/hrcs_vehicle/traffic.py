@@ -110,6 +110,12 @@ class Traffic:
         self.predecessors = predecessors
         self.obstacles = [car for car in blocking if car.in_the_way]
 
+    @property
+    def signed_off(self) -> bool:
+        """Whether the coordinator has heard that this crossing is over."""
+        roster = self.roster
+        return roster is not None and self.own is None and self._me.crossing in roster.departed
+
     def everyone(self) -> list[Neighbour]:
         """All other cars in the roster. For the rare moments of proposing and committing."""
         entries = self.roster.entries if self.roster else ()
@@ -186,7 +192,9 @@ class Traffic:
             self._unheard = [
                 car
                 for car in self._unheard
-                if car.name not in names and not (car.committed and roster.ready)
+                if car.name not in names
+                and car.said.registration.crossing not in roster.departed
+                and not (car.committed and roster.ready)
             ]
 
     def _relate(self, other: Registration) -> _Relation:

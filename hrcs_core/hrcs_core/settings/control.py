@@ -96,9 +96,7 @@ class ProtocolSettings:
     lease_s: float = setting(
         2.0, "A car commits only if the roster echoes a message this recent.", "s", 0.1, 60.0
     )
-    max_commitment_s: float = setting(
-        20.0, "A commitment ends within this time.", "s", 1.0, 600.0
-    )
+    max_commitment_s: float = setting(20.0, "A commitment ends within this time.", "s", 1.0, 600.0)
     clock_tolerance_s: float = setting(
         0.1, "A clock that steps or disagrees by more, beyond its bound, is a fault.", "s", 1e-3, 5
     )
