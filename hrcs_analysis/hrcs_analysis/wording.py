@@ -45,12 +45,13 @@ def headlines(summary: Summary) -> list[tuple[str, str]]:
             return "n/a"
         return f"{' / '.join(f'{summary[key]:,.{digits}f}' for key in keys)} {unit}".strip()
 
+    energy_digits = 1 if abs(summary["mean_energy_kj"] or 1.0) >= 1 else 4  # for model cars
     return [
         ("Delay, mean / max", shown("s", "mean_delay_s", "max_delay_s")),
         ("Mean travel time", shown("s", "mean_travel_time_s")),
         (
             "Mean energy, battery / net",
-            shown("kJ", "mean_energy_kj", "mean_net_energy_kj", digits=1),
+            shown("kJ", "mean_energy_kj", "mean_net_energy_kj", digits=energy_digits),
         ),
         ("Stops per vehicle", shown("", "stops_per_vehicle")),
         ("Least headway", shown("s", "min_headway_s")),

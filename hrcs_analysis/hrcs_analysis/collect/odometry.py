@@ -19,8 +19,11 @@ _SLOPE_WINDOW_S = 1.0  # over less, the noise of measured speed swamps the accel
 
 def project(route: Route, x_m: Floats, y_m: Floats) -> tuple[Floats, Floats, Floats]:
     """Each point's position along the route, its offset from it, and the route's heading there."""
-    points = zip(x_m.tolist(), y_m.tolist(), strict=True)
-    found = np.array([route.project(x, y) for x, y in points]).reshape(-1, 3)
+    poses, near_m = [], None
+    for x, y in zip(x_m.tolist(), y_m.tolist(), strict=True):
+        poses.append(route.project(x, y, near_m))
+        near_m = poses[-1][0]
+    found = np.array(poses).reshape(-1, 3)
     return found[:, 0], found[:, 1], found[:, 2]
 
 
