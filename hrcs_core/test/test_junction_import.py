@@ -9,7 +9,7 @@ import pytest
 
 from hrcs_core.errors import InputError
 from hrcs_core.junction import build_junction
-from hrcs_core.junction.sumo import sumo_lanes
+from hrcs_core.junction.sumo import _links, _pick_node
 from hrcs_core.settings import load_settings, settings_from_yaml, settings_to_yaml
 
 sumolib = pytest.importorskip("sumolib", reason="needs the extra `sumo`")
@@ -57,7 +57,10 @@ def imported(file, *overrides):
 
 def test_routes_lie_on_sumos_lanes(net_file):
     site, net = build_junction(imported(net_file)), sumolib.net.readNet(net_file, withInternal=True)
-    lanes = sumo_lanes(net_file)
+    lanes = {
+        link.route: (link.connection.getFromLane().getID(), link.connection.getToLane().getID())
+        for link in _links(_pick_node(net, ""))
+    }
     assert lanes.keys() == site.routes.keys()
     assert len(lanes) == 12
     assert lanes["south_left"] == ("split-c_0", "c-w_0")

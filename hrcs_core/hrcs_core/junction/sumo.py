@@ -70,15 +70,6 @@ def _imported(net: Any, site: JunctionSettings) -> JunctionSettings:
     )
 
 
-def sumo_lanes(net_file: str | Path, junction_id: str = "") -> dict[str, tuple[str, str]]:
-    """For each imported route, the ids of the SUMO lanes that it joins."""
-    with _opened(str(net_file)) as net:
-        return {
-            link.route: (link.connection.getFromLane().getID(), link.connection.getToLane().getID())
-            for link in _links(_pick_node(net, junction_id))
-        }
-
-
 @contextmanager
 def _opened(file: str) -> Iterator[Any]:
     try:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from hrcs_sim.commands.options import add_set_option
+
 HELP = "Check a settings file: print the tube, limits, distances, routes and conflicts."
 EXAMPLE = """\
 hrcs check car.yaml
@@ -15,14 +17,7 @@ hrcs check default --set junction.sumo_net=town.net.xml --site > site.yaml"""
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("config", metavar="CONFIG", help="a settings file, or the name of a shipped one")
-    add(
-        "--set",
-        dest="overrides",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="change one setting; may be repeated",
-    )
+    add_set_option(parser)
     add("--draw", type=Path, metavar="FILE", help="draw routes and conflicts: .svg, .png or .pdf")
     add("--type", metavar="NAME", help="the vehicle type to judge and draw (default: vehicle.type)")
     add("--site", action="store_true", help="print only a settings file, imported lanes included")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from hrcs_core.errors import InputError
+from hrcs_sim.commands.options import add_set_option
 
 HELP = "Fit the battery model to a motor's loss map, and print the settings."
 EXAMPLE = """\
@@ -21,14 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME|FILE",
         help="settings with the vehicle's gear, wheels and brakes, and the speed limit",
     )
-    add(
-        "--set",
-        dest="overrides",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="change one setting; may be repeated",
-    )
+    add_set_option(parser)
     add("--type", metavar="NAME", help="the vehicle type (default: vehicle.type)")
     add("--min-torque", type=float, metavar="NM", help="the motor's limit (default: the map's)")
     add("--max-torque", type=float, metavar="NM", help="the motor's limit (default: the map's)")

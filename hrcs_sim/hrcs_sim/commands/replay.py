@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 
+from hrcs_sim.commands.options import add_set_option
+
 HELP = "Feed a bag's inputs to the controller, open loop, and compare the commands."
 EXAMPLE = """\
 hrcs replay runs/first/bag
@@ -14,14 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("bags", nargs="+", metavar="BAG", help="a rosbag2 folder or file; several are merged")
     add("--vehicle", metavar="ID", help="only the controller with this id (default: all)")
-    add(
-        "--set",
-        dest="overrides",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="change one recorded setting; may be repeated",
-    )
+    add_set_option(parser, "one recorded setting")
     add("--config", metavar="NAME|FILE", help="the cars' settings (default: those in the bag)")
 
 

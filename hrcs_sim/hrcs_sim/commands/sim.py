@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hrcs_sim.commands.options import add_set_option
 from hrcs_sim.run_folder import create_run_folder
 
 if TYPE_CHECKING:
@@ -23,14 +24,7 @@ hrcs sim --config paper --arrivals counts.csv --out runs/counts"""
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--config", default="default", metavar="NAME|FILE", help="settings (default: default)")
-    add(
-        "--set",
-        dest="overrides",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="change one setting; may be repeated",
-    )
+    add_set_option(parser)
     add(
         "--seed", type=int, default=0, metavar="N", help="of arrivals, noise and radio (default: 0)"
     )

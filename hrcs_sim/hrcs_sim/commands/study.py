@@ -6,6 +6,8 @@ import argparse
 import sys
 from pathlib import Path
 
+from hrcs_sim.commands.options import add_set_option
+
 HELP = "Run many seeded simulations, and write their tables and figures."
 EXAMPLE = """\
 hrcs study --list
@@ -30,14 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--first-seed", type=int, default=0, metavar="N", help="seeds count up from it (default: 0)"
     )
     add("--config", metavar="NAME|FILE", help="settings, in place of the study's own")
-    add(
-        "--set",
-        dest="overrides",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="change one setting in every run; may be repeated",
-    )
+    add_set_option(parser, "one setting in every run")
     add("--arrivals", type=Path, metavar="FILE", help="CSV, in place of Poisson traffic")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--jobs", type=int, metavar="N", help="processes (default: one a core)")

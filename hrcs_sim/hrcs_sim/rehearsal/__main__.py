@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from hrcs_core.errors import InputError
+from hrcs_sim.commands.options import add_set_option
 
 _INTERRUPTED = 130
 
@@ -22,9 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         epilog="example: python -m hrcs_sim.rehearsal --config site.yaml --loss 0.2 --out runs/try",
     )
     parser.add_argument("--config", default="default", help="a shipped name or a settings file")
-    parser.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="change one setting"
-    )
+    add_set_option(parser)
     parser.add_argument("--laps", type=int, default=2, help="crossings of each car (2)")
     parser.add_argument("--loss", type=float, default=0.1, help="share of packets lost (0.1)")
     parser.add_argument("--down", type=float, default=3.0, help="seconds with no coordinator (3)")
@@ -60,7 +59,7 @@ def _run(options: argparse.Namespace) -> int:
     ):
         if not low <= value <= high:
             raise InputError(f"--{name}: {value} is not from {low} to {high}")
-    settings = load_settings(options.config, options.set)
+    settings = load_settings(options.config, options.overrides)
     check_drivable(settings)
     if importlib.util.find_spec("rclpy") is None:
         raise InputError("this needs ROS 2: source its setup file first")
