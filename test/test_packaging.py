@@ -20,9 +20,9 @@ FROM_PIP = {"lz4", "mcap", "osqp", "plotly", "zstandard"}
 OPTIONAL = {"cvxpy", "dask", "distributed", "libsumo", "sumo", "sumolib"}
 
 
-def imported_by(package):
+def imported_by(package, folder):
     names = set()
-    for path in (ROOT / package / package).rglob("*.py"):
+    for path in (ROOT / package / folder).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
                 names |= {alias.name for alias in node.names}
@@ -35,7 +35,14 @@ def imported_by(package):
 def test_package_xml_lists_all_that_the_code_imports(package):
     keys = ElementTree.parse(ROOT / package / "package.xml").findall("exec_depend")
     listed = {key.text.removeprefix("python3-").removesuffix("-pip") for key in keys}
-    assert imported_by(package) - listed - FROM_PIP - OPTIONAL == set()
+    assert imported_by(package, package) - listed - FROM_PIP - OPTIONAL == set()
+
+
+@pytest.mark.parametrize("package", PYTHON_PACKAGES)
+def test_package_xml_lists_the_packages_that_colcon_test_must_put_on_the_path(package):
+    manifest = ElementTree.parse(ROOT / package / "package.xml").getroot()
+    listed = {key.text for key in manifest if key.tag.endswith("depend")}
+    assert imported_by(package, "test") & set(PYTHON_PACKAGES) <= listed
 
 
 def test_every_package_has_the_same_version():
