@@ -1,5 +1,7 @@
 """The public Python API. These names are kept from release to release; all others may change."""
 
+from hrcs_analysis.analyze import analyze
+from hrcs_analysis.replay import replay
 from hrcs_core.errors import InputError
 from hrcs_core.settings import Settings, load_settings, override
 from hrcs_sim.arrivals import read_arrivals
@@ -17,10 +19,12 @@ __all__ = [
     "Scheduler",
     "Settings",
     "StudyResult",
+    "analyze",
     "load_settings",
     "override",
     "poisson_arrivals",
     "read_arrivals",
+    "replay",
     "run_study",
     "simulate",
 ]
