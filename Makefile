@@ -1,4 +1,5 @@
 # Each target installs and builds what it needs, in .venv; see docs/install.md.
+# Tools run as `python -m`, since a copy that came with a sourced ROS 2 would not see .venv.
 DEV := scripts/in-ros --dev
 
 .PHONY: demo test lint
@@ -7,10 +8,10 @@ demo:  # make demo ARGS="--config paper --seed 3"
 	@scripts/in-ros hrcs sim --ros --vehicles 20 $(ARGS)
 
 test: lint  # make test ARGS="-k planner"
-	$(DEV) pytest --numprocesses 2 --dist loadgroup $(ARGS)
+	$(DEV) python -m pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
 lint:
 	$(DEV) ruff check .
 	$(DEV) ruff format --check .
-	$(DEV) mypy
+	$(DEV) python -m mypy
 	$(DEV) lint-imports

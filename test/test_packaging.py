@@ -72,3 +72,10 @@ def test_a_missing_build_tool_is_named_before_anything_is_installed(present, adv
     assert result.returncode == 2
     assert result.stderr.endswith(f"sudo apt install {advice}\n")
     assert not (tmp_path / ".venv").exists()
+
+
+def test_tools_that_the_system_may_have_too_run_in_the_python_of_the_venv():
+    """Pip installs no command for a library that a sourced ROS 2 has already brought."""
+    scripts = (ROOT / "Makefile").read_text() + (ROOT / "scripts" / "in-ros").read_text()
+    calls = re.findall(r"(?:\$\(DEV\)|if !) (python -m )?(colcon|pytest|mypy)\b", scripts)
+    assert sorted(calls) == [("python -m ", tool) for tool in ("colcon", "mypy", "pytest")]
