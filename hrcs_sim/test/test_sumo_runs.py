@@ -62,4 +62,4 @@ def test_sumo_sees_uncontrolled_cars_collide_and_ours_not(tmp_path):
 
 def test_a_failure_inside_sumo_is_an_error_with_its_cause():
     with pytest.raises(SumoError, match="SAXParseException|XMLSyntaxError"):
-        run_uncontrolled(load_settings(), [Arrival(0.0, "east")], "<net")
+        run_uncontrolled(load_settings(), [Arrival(0.0, "east")], "not XML")
