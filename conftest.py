@@ -19,7 +19,7 @@ from pathlib import Path
 
 import pytest
 
-from hrcs_core.loopback import PrivateDomain
+from hrcs_sim.ros.loopback import PrivateDomain
 
 DEADLINE_S = 180.0  # only a broken test waits this long, however busy the machine
 

@@ -7,6 +7,7 @@
   <license>Apache-2.0</license>
 
   <exec_depend>hrcs_analysis</exec_depend>
+  <exec_depend>hrcs_commissioning</exec_depend>
   <exec_depend>hrcs_coordinator</exec_depend>
   <exec_depend>hrcs_core</exec_depend>
   <exec_depend>hrcs_msgs</exec_depend>

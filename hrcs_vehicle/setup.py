@@ -19,8 +19,8 @@ setup(
     extras_require={"test": ["pytest"]},
     entry_points={
         "console_scripts": [
-            "vehicle_node = hrcs_vehicle.executables:vehicle_node",
-            "bridge_node = hrcs_vehicle.executables:bridge_node",
+            "vehicle_node = hrcs_vehicle.ros.executables:vehicle_node",
+            "bridge_node = hrcs_vehicle.ros.executables:bridge_node",
         ]
     },
 )

@@ -50,7 +50,7 @@ def test_every_package_has_the_same_version():
     versions = [ElementTree.parse(path).findtext("version") for path in manifests]
     for path in (ROOT / "pyproject.toml", *ROOT.glob("hrcs_*/setup.py")):
         versions += re.findall(r'^\s*version ?= ?"(.+?)"', path.read_text(), re.MULTILINE)
-    assert versions == [hrcs_core.__version__] * 12
+    assert versions == [hrcs_core.__version__] * 2 * (len(PYTHON_PACKAGES) + 1)
 
 
 @pytest.mark.parametrize(("present", "advice"), [("cmake", "g++"), ("g++", "cmake")])

@@ -23,9 +23,9 @@ from hrcs_coordinator.relay import Relay
 from hrcs_core.records import Phase
 from hrcs_core.settings import load_settings
 from hrcs_core.wellformed import newer
-from hrcs_vehicle import right_of_way
-from hrcs_vehicle.right_of_way import RightOfWay
-from hrcs_vehicle.traffic import Traffic
+from hrcs_vehicle.coordination import right_of_way
+from hrcs_vehicle.coordination.neighbours import Traffic
+from hrcs_vehicle.coordination.right_of_way import RightOfWay
 
 # Short time-outs, so that lapses and restarts come within a few steps.
 PROTOCOL = ["protocol.lease_s=1", "protocol.max_commitment_s=4"]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numpy as np
 
 from hrcs_core import __version__
-from hrcs_core.layout import ODOMETRY_TYPE, Kind, fields_of, type_name
+from hrcs_core.message_fields import ODOMETRY_TYPE, Kind, fields_of, type_name
 from hrcs_core.records import Fix, RunInfo
 
 if TYPE_CHECKING:

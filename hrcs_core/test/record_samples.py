@@ -7,7 +7,7 @@ import random
 import numpy as np
 
 from hrcs_core import records
-from hrcs_core.layout import Kind, fields_of
+from hrcs_core.message_fields import Kind, fields_of
 
 RECORD_CLASSES = [
     item

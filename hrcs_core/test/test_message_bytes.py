@@ -12,7 +12,7 @@ import pytest
 from record_samples import MIRRORED, RECORD_CLASSES, plain, samples
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from hrcs_core.layout import type_name
+from hrcs_core.message_fields import type_name
 from hrcs_core.messages import from_message, heading_of, split_stamp, to_message
 from hrcs_core.recording.cdr import decode, encode
 from hrcs_core.records import Announcement, Command, Fix, Roster, Status

@@ -6,7 +6,7 @@ import pytest
 from record_samples import RECORD_CLASSES
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from hrcs_core.layout import type_name
+from hrcs_core.message_fields import type_name
 from hrcs_core.recording.definitions import declarations_of, schema_of
 from hrcs_core.records import Fix
 

@@ -4,12 +4,12 @@ from hrcs_analysis.analyze import analyze
 from hrcs_analysis.replay import replay
 from hrcs_core.errors import InputError
 from hrcs_core.settings import Settings, load_settings, override
-from hrcs_sim.arrivals import read_arrivals
-from hrcs_sim.run import RunResult, simulate
+from hrcs_sim.demand.arrivals import Arrival, poisson_arrivals
+from hrcs_sim.demand.reading import read_arrivals
+from hrcs_sim.running.simulation import RunResult, simulate
 from hrcs_sim.studies.findings import StudyResult
 from hrcs_sim.studies.runner import run_study
-from hrcs_sim.traffic import Arrival, poisson_arrivals
-from hrcs_vehicle.scheduling import Candidate, Scheduler
+from hrcs_vehicle.coordination.schedulers import Candidate, Scheduler
 
 __all__ = [
     "Arrival",

@@ -4,8 +4,8 @@ import pytest
 
 from hrcs_core.errors import InputError
 from hrcs_core.settings import Settings
-from hrcs_sim.arrivals import read_arrivals
-from hrcs_sim.traffic import Arrival
+from hrcs_sim.demand.arrivals import Arrival
+from hrcs_sim.demand.reading import read_arrivals
 
 REAL = Path(__file__).resolve().parents[3] / "shared" / "data" / "arrivals"
 CLEAN = [

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hrcs_commissioning.battery_fit import fit_battery, read_motor_map
 from hrcs_core.errors import InputError
 from hrcs_core.settings import Settings
 from hrcs_core.settings.vehicles import VehicleType
-from hrcs_sim.arrivals import read_arrivals
-from hrcs_sim.battery_fit import fit_battery, read_motor_map
+from hrcs_sim.demand.reading import read_arrivals
 
 SETTINGS = Settings()
 ARRIVALS = [

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
+from hrcs_commissioning.battery_fit import fit_battery, read_motor_map
 from hrcs_core.errors import InputError
 from hrcs_core.settings import load_settings
 from hrcs_core.settings.vehicles import VehicleType
-from hrcs_sim.battery_fit import fit_battery, read_motor_map
 from hrcs_sim.cli import main
 
 REAL = Path(__file__).resolve().parents[3] / "shared" / "data" / "motor"

@@ -5,7 +5,7 @@ import pytest
 from hrcs_core.junction import build_junction
 from hrcs_core.settings import load_settings, settings_from_yaml, shipped_configs
 from hrcs_sim.cli import main
-from hrcs_vehicle.envelope import envelope_for
+from hrcs_vehicle.control.tightening import envelope_for
 
 
 @pytest.mark.parametrize("name", shipped_configs())

@@ -11,7 +11,7 @@ from mcap.reader import make_reader
 
 from hrcs_core import __version__
 from hrcs_sim.cli import COMMANDS, main
-from hrcs_sim.run_folder import create_run_folder
+from hrcs_sim.running.folder import create_run_folder
 
 HRCS = [sys.executable, "-m", "hrcs_sim"]
 

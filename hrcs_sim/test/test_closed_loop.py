@@ -3,8 +3,8 @@
 import pytest
 
 from hrcs_core.settings.simulation import FAULT_KINDS
-from hrcs_sim.run import simulate
-from hrcs_sim.scenario import load_scenario
+from hrcs_sim.running.scenario import load_scenario
+from hrcs_sim.running.simulation import simulate
 
 EXTREME = "noise.mode=extreme"
 MIXED = (

@@ -9,8 +9,8 @@ from track import Track
 from hrcs_coordinator.relay import Relay
 from hrcs_core.records import Phase, Plan, Request, State
 from hrcs_core.trajectory import course_of
-from hrcs_vehicle.nominal import Nominal
-from hrcs_vehicle.pilot import Pilot
+from hrcs_vehicle.control.nominal import Nominal
+from hrcs_vehicle.planning.optimizer import Pilot
 
 LINE_M, CLEAR_M, END_M = 150.0, 164.0, 184.0
 SIDES = ("north", "east", "south", "west")

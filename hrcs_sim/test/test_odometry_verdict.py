@@ -5,8 +5,8 @@ import pytest
 from hrcs_analysis.bags.recording import Recording
 from hrcs_analysis.run import RunCollector
 from hrcs_core.records import Announcement, Status
-from hrcs_sim.run import simulate
-from hrcs_sim.scenario import load_scenario
+from hrcs_sim.running.scenario import load_scenario
+from hrcs_sim.running.simulation import simulate
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from hrcs_core.settings.vehicles import VehicleType
-from hrcs_sim.plant import Plant
+from hrcs_sim.world.plant import Plant
 
 CAR = VehicleType()
 FRICTIONLESS = replace(CAR, drag_kg_per_m=0.0, rolling_coefficient=0.0, lag_s=0.0)

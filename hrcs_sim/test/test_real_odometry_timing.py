@@ -12,7 +12,7 @@ from hrcs_core.records import Inputs, State
 from hrcs_core.settings import load_settings
 from hrcs_sim.rehearsal.track_car import TrackCar
 from hrcs_vehicle.controller import Controller
-from hrcs_vehicle.pacing import Pacer
+from hrcs_vehicle.ros.pacing import Pacer
 
 BAG = Path(__file__).resolve().parents[3] / "shared" / "data" / "bags" / "husky_odom_mcap"
 TIMING = ("odometry.rate_hz=9", "odometry.max_delay_s=0.001", "vehicle.start_enabled=true")

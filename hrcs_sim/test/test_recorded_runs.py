@@ -16,8 +16,8 @@ from hrcs_core.recording import BagWriter
 from hrcs_core.records import Roster, RunInfo, State, Status, Truth
 from hrcs_core.settings import load_settings, override, settings_to_yaml
 from hrcs_sim.cli import main
-from hrcs_sim.run import simulate
-from hrcs_sim.traffic import Arrival
+from hrcs_sim.demand.arrivals import Arrival
+from hrcs_sim.running.simulation import simulate
 
 # The second must yield to the first, and the third follows it.
 ARRIVALS = [Arrival(0.0, "north"), Arrival(0.1, "east"), Arrival(1.5, "east", "left")]

@@ -6,7 +6,7 @@ import pytest
 from hrcs_core.junction import build_junction
 from hrcs_core.settings import Settings, override
 from hrcs_sim.randomness import BoundedNoise
-from hrcs_sim.sensors import Odometer, clock_offset_s
+from hrcs_sim.world.sensors import Odometer, clock_offset_s
 
 
 def draws(mode):

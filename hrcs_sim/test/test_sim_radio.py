@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 
 from hrcs_core.settings import Settings, override
-from hrcs_sim.radio import Radio
+from hrcs_sim.world.radio import Radio
 
 SENT = 4000
 

@@ -6,8 +6,8 @@ import pytest
 
 from hrcs_core.errors import InputError
 from hrcs_core.settings import Settings, override
-from hrcs_sim.scenario import load_scenario
-from hrcs_sim.traffic import poisson_arrivals
+from hrcs_sim.demand.arrivals import poisson_arrivals
+from hrcs_sim.running.scenario import load_scenario
 
 
 def generate(seed=0, **values):

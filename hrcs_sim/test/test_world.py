@@ -8,8 +8,8 @@ import pytest
 
 from hrcs_core.records import SIMULATION_EPOCH_S, Command, Margins, Request, State, Status
 from hrcs_core.settings import Settings, override
-from hrcs_sim.traffic import Arrival
-from hrcs_sim.world import World
+from hrcs_sim.demand.arrivals import Arrival
+from hrcs_sim.world.world import World
 
 NORTH = [Arrival(0.02, "north")]
 

@@ -6,7 +6,7 @@ from hrcs_coordinator.relay import Relay
 from hrcs_core.junction import build_junction
 from hrcs_core.records import Fix, Inputs, Mission, Request
 from hrcs_core.settings import load_settings, override
-from hrcs_sim.plant import Plant
+from hrcs_sim.world.plant import Plant
 from hrcs_vehicle.controller import Controller
 
 START_S = 1.8e9

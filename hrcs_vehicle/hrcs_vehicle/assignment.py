@@ -5,10 +5,10 @@ from __future__ import annotations
 from hrcs_core.errors import InputError
 from hrcs_core.junction import build_junction
 from hrcs_core.settings import Settings
-from hrcs_vehicle.envelope import envelope_for
-from hrcs_vehicle.estimator import Estimator
-from hrcs_vehicle.supervisor import Supervisor
-from hrcs_vehicle.tracking import Tracker
+from hrcs_vehicle.control.feedback import Tracker
+from hrcs_vehicle.control.observer import Estimator
+from hrcs_vehicle.control.tightening import envelope_for
+from hrcs_vehicle.safety.supervisor import Supervisor
 
 
 class Assignment:

@@ -23,14 +23,14 @@ from hrcs_core.records import (
 )
 from hrcs_core.settings import Settings
 from hrcs_core.wellformed import MalformedError
-from hrcs_vehicle.announcer import Announcer
 from hrcs_vehicle.assignment import Assignment
+from hrcs_vehicle.coordination.announcements import Announcer
+from hrcs_vehicle.coordination.link import Link
+from hrcs_vehicle.coordination.right_of_way import fresh_id
+from hrcs_vehicle.coordination.schedulers import POLICIES, Scheduler
 from hrcs_vehicle.crossing import Crossing
-from hrcs_vehicle.link import Link
-from hrcs_vehicle.odometry import Odometer
 from hrcs_vehicle.planning import Planner
-from hrcs_vehicle.right_of_way import fresh_id
-from hrcs_vehicle.scheduling import POLICIES, Scheduler
+from hrcs_vehicle.sensing.odometry import Odometer
 
 _DRIVING = (State.APPROACHING, State.COMMITTED)
 _BRAKING = (State.FAULT, State.EMERGENCY)

@@ -8,15 +8,15 @@ from hrcs_core.junction import ConflictKind
 from hrcs_core.records import Phase, Registration, Roster
 from hrcs_core.trajectory import plan_key
 from hrcs_vehicle.assignment import Assignment
-from hrcs_vehicle.motion import Motion
-from hrcs_vehicle.nominal import Nominal
-from hrcs_vehicle.pilot import Pilot
-from hrcs_vehicle.placement import Placement
+from hrcs_vehicle.control.motion import Motion
+from hrcs_vehicle.control.nominal import Nominal
+from hrcs_vehicle.coordination.neighbours import Neighbour, Traffic, order_key
+from hrcs_vehicle.coordination.placement import Placement
+from hrcs_vehicle.coordination.right_of_way import RightOfWay
+from hrcs_vehicle.coordination.schedulers import Scheduler
 from hrcs_vehicle.planning import Planner
-from hrcs_vehicle.right_of_way import RightOfWay
-from hrcs_vehicle.scheduling import Scheduler
-from hrcs_vehicle.supervisor import largest
-from hrcs_vehicle.traffic import Neighbour, Traffic, order_key
+from hrcs_vehicle.planning.optimizer import Pilot
+from hrcs_vehicle.safety.supervisor import largest
 
 _RETRY_S = 0.2  # between solves that the supervisor or a failure calls for
 _EPISODE_S = 1.0  # overrides closer together than this count as one

@@ -120,7 +120,9 @@ class Bench:
 
 
 def start(executable, *arguments, prelude=""):
-    code = f"{prelude}\nimport hrcs_vehicle.executables as e\nraise SystemExit(e.{executable}())"
+    code = (
+        f"{prelude}\nimport hrcs_vehicle.ros.executables as e\nraise SystemExit(e.{executable}())"
+    )
     return subprocess.Popen([sys.executable, "-c", code, *arguments])
 
 

@@ -9,7 +9,7 @@ from hrcs_core.errors import InputError
 from hrcs_core.records import Command
 from hrcs_core.settings.bridge import BridgeSettings
 from hrcs_core.settings.vehicles import VehicleType
-from hrcs_vehicle.bridge import Bridge
+from hrcs_vehicle.bridge.arbiter import Bridge
 
 CAR = VehicleType()
 SLOW_DOWN = Command(1.0, True, -1.5, 4.0, -900.0, 600.0)

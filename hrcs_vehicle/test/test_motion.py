@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hrcs_core.trajectory import course_of
-from hrcs_vehicle.motion import Motion
+from hrcs_vehicle.control.motion import Motion
 
 UNIX_S = 1.8e9
 

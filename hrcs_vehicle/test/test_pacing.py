@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from hrcs_vehicle.pacing import LONGEST_GAP, SHORTEST_GAP, Pacer
+from hrcs_vehicle.ros.pacing import LONGEST_GAP, SHORTEST_GAP, Pacer
 
 PERIOD_S = 0.05
 

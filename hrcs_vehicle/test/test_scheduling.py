@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hrcs_core.junction import build_junction
 from hrcs_core.records import Body, Margins, Registration
 from hrcs_core.settings import load_settings
-from hrcs_vehicle.scheduling import candidate, fifo, insertion, paper
+from hrcs_vehicle.coordination.schedulers import candidate, fifo, insertion, paper
 
 JUNCTION = build_junction(load_settings())
 SIDES = ("north", "east", "south", "west")

@@ -5,8 +5,8 @@ import pytest
 
 from hrcs_core.errors import InputError
 from hrcs_core.settings import load_settings
-from hrcs_vehicle.envelope import check_drivable, envelope_for
-from hrcs_vehicle.tube import Loop, UnstableError, error_bounds
+from hrcs_vehicle.control.tightening import check_drivable, envelope_for
+from hrcs_vehicle.control.tube import Loop, UnstableError, error_bounds
 
 
 def papers_loop():

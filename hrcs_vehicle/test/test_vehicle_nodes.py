@@ -49,7 +49,7 @@ def test_scene(ros, scene):
 )
 def test_bad_input_is_one_line_and_status_2(ros, command, cause):
     executable, *arguments = command.split()
-    code = f"import hrcs_vehicle.executables as e; raise SystemExit(e.{executable}())"
+    code = f"import hrcs_vehicle.ros.executables as e; raise SystemExit(e.{executable}())"
     child = ros.python("-c", code, *arguments)
     assert child.wait() == 2, child.output
     [line] = child.output.splitlines()

@@ -16,7 +16,7 @@ from hrcs_analysis.bags.merge import Seen, merged
 from hrcs_analysis.bags.storage import Topic, listing, printable
 from hrcs_core import __version__, topics
 from hrcs_core.errors import InputError
-from hrcs_core.layout import type_name
+from hrcs_core.message_fields import type_name
 from hrcs_core.messages import FORMAT_VERSION
 from hrcs_core.recording.cdr import decode
 from hrcs_core.recording.definitions import schema_of

@@ -17,7 +17,7 @@ from hrcs_core.junction import build_junction
 from hrcs_core.records import Inputs, Roster, RunInfo, Status
 from hrcs_core.settings import Settings, override
 from hrcs_vehicle.controller import Controller
-from hrcs_vehicle.scheduling import Scheduler
+from hrcs_vehicle.coordination.schedulers import Scheduler
 
 _INFO_GRACE_S = 1.0  # a latched message can reach a recorder after the node's first ticks
 

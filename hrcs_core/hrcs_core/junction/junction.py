@@ -6,22 +6,20 @@ import enum
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import product
+from typing import Protocol
 
 import shapely
 
-from hrcs_core.errors import InputError
+from hrcs_core.errors import InputError, one_of
 from hrcs_core.junction.layout import SiteError, build_routes
 from hrcs_core.junction.path import Point
 from hrcs_core.junction.route import Route
+from hrcs_core.junction.site import JunctionSettings, RuleSettings
 from hrcs_core.junction.sweep import Size, Sweep, following_overhang_m
-from hrcs_core.settings.control import ProtocolSettings
-from hrcs_core.settings.model import Settings
-from hrcs_core.settings.site import JunctionSettings, RuleSettings
-from hrcs_core.settings.values import one_of
 
 # Shares of the greatest length whose sweeps stand for every admitted vehicle's.
 _LENGTH_SHARES = (1.0, 0.7, 0.4, 0.1)
@@ -55,9 +53,7 @@ class Conflict:
 class Junction:
     """Routes are built at once. Conflicts and hold lines are worked out when first asked for."""
 
-    def __init__(
-        self, site: JunctionSettings, rules: RuleSettings, protocol: ProtocolSettings
-    ) -> None:
+    def __init__(self, site: JunctionSettings, rules: RuleSettings, protocol: Hashable) -> None:
         self.routes: Mapping[str, Route] = build_routes(site, rules)
         self.max_length_m, self.max_width_m = site.max_length_m, site.max_width_m
         self.fingerprint = _fingerprint(site, rules, protocol)
@@ -229,7 +225,7 @@ class Junction:
         )
 
 
-def _fingerprint(site: JunctionSettings, rules: RuleSettings, protocol: ProtocolSettings) -> str:
+def _fingerprint(site: JunctionSettings, rules: RuleSettings, protocol: Hashable) -> str:
     """A digest of what all on a site must agree on. It is made from the settings, not from
     computed geometry, whose last digits differ between processors."""
 
@@ -245,6 +241,17 @@ def _fingerprint(site: JunctionSettings, rules: RuleSettings, protocol: Protocol
 _cached = lru_cache(16)(Junction)
 
 
-def build_junction(settings: Settings) -> Junction:
+class SiteSettings(Protocol):
+    """The sections of the settings that everyone on a site must agree on."""
+
+    @property
+    def junction(self) -> JunctionSettings: ...
+    @property
+    def rules(self) -> RuleSettings: ...
+    @property
+    def protocol(self) -> Hashable: ...
+
+
+def build_junction(settings: SiteSettings) -> Junction:
     """The junction of these settings. Equal sites share one, and so its computed conflicts."""
     return _cached(settings.junction, settings.rules, settings.protocol)

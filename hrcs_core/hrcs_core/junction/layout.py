@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import shapely
 
-from hrcs_core.errors import InputError
+from hrcs_core.errors import InputError, one_of
 from hrcs_core.junction import path
 from hrcs_core.junction.path import Path, Piece, Point
 from hrcs_core.junction.route import Route
-from hrcs_core.settings.site import (
+from hrcs_core.junction.site import (
     COMPASS_DEG,
     MOVEMENTS,
     Connection,
@@ -21,7 +21,6 @@ from hrcs_core.settings.site import (
     JunctionSettings,
     RuleSettings,
 )
-from hrcs_core.settings.values import one_of
 
 MAX_ROUTES = 64
 MAX_LANE_M = 5000.0

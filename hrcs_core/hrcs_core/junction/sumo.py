@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import shapely
 from shapely.ops import substring
 
+from hrcs_core.declare import Named
+from hrcs_core.errors import one_of
 from hrcs_core.junction.layout import SiteError
 from hrcs_core.junction.path import wrap
-from hrcs_core.settings.declare import Named
-from hrcs_core.settings.site import Connection, EntryLane, ExitLane, JunctionSettings
-from hrcs_core.settings.values import one_of
+from hrcs_core.junction.site import Connection, EntryLane, ExitLane, JunctionSettings
 
 MAX_NET_BYTES = 200_000_000
 _KEY = "junction.sumo_net"

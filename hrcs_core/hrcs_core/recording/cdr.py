@@ -16,7 +16,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from hrcs_core.layout import Field, Kind, fields_of
+from hrcs_core.message_fields import Field, Kind, fields_of
 from hrcs_core.messages import ODOMETRY_CHILD_FRAME, quaternion_of, split_stamp
 from hrcs_core.records import Fix
 

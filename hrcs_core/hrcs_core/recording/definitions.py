@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from functools import cache
 
-from hrcs_core.layout import ODOMETRY_TYPE, Kind, fields_of, type_name
+from hrcs_core.message_fields import ODOMETRY_TYPE, Kind, fields_of, type_name
 from hrcs_core.records import Fix
 
 _SEPARATOR = "=" * 80

@@ -9,8 +9,8 @@ from typing import Any
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.node import Node
 
+from hrcs_core.declare import Declaration
 from hrcs_core.settings import Settings, declarations, flatten, override
-from hrcs_core.settings.declare import Declaration
 
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 _OF_THE_PROCESS = ("config", "record")

@@ -1,6 +1,6 @@
 """Settings: declared once, read from ROS 2 parameter files with or without ROS."""
 
-from hrcs_core.settings.declare import Declaration
+from hrcs_core.declare import Declaration
 from hrcs_core.settings.loading import (
     find_config,
     load_settings,

@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hrcs_core.settings.declare import Named
+from hrcs_core.declare import Named
+from hrcs_core.errors import one_of
 from hrcs_core.settings.model import Settings
-from hrcs_core.settings.values import one_of
 from hrcs_core.settings.vehicles import VehicleType, standard_types
 
 

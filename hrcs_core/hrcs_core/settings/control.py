@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hrcs_core.settings.declare import setting
+from hrcs_core.declare import setting
 
 
 @dataclass(frozen=True)

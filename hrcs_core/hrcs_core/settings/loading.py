@@ -9,7 +9,9 @@ from typing import Any
 
 import yaml
 
-from hrcs_core.errors import InputError
+from hrcs_core.errors import InputError, one_of, shown
+from hrcs_core.junction import build_junction
+from hrcs_core.junction.layout import SiteError
 from hrcs_core.settings import document, schema
 from hrcs_core.settings.consistency import (
     objections,
@@ -18,7 +20,7 @@ from hrcs_core.settings.consistency import (
 )
 from hrcs_core.settings.document import Entry, normal_key, printable
 from hrcs_core.settings.model import Settings
-from hrcs_core.settings.values import RefusedError, one_of, read_value, shown
+from hrcs_core.settings.values import RefusedError, read_value
 from hrcs_core.shipped import config_folder
 from hrcs_core.text import read_text
 
@@ -155,10 +157,6 @@ def _apply(base: Settings, entries: Iterable[Entry], source: str) -> Settings:
 
 
 def _with_checked_site(settings: Settings, places: Mapping[str, str], source: str) -> Settings:
-    # The junction package imports this one, so it is imported once both exist.
-    from hrcs_core.junction import build_junction
-    from hrcs_core.junction.layout import SiteError
-
     try:
         if settings.junction.sumo_net:
             from hrcs_core.junction.sumo import import_sumo

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from hrcs_core.declare import Named
+from hrcs_core.junction.site import JunctionSettings, RuleSettings
 from hrcs_core.settings.bridge import BridgeSettings
 from hrcs_core.settings.control import (
     ControlSettings,
@@ -14,9 +16,7 @@ from hrcs_core.settings.control import (
     SchedulerSettings,
     TubeSettings,
 )
-from hrcs_core.settings.declare import Named
 from hrcs_core.settings.simulation import FaultSettings, RadioSettings, TrafficSettings
-from hrcs_core.settings.site import JunctionSettings, RuleSettings
 from hrcs_core.settings.vehicles import (
     OdometrySettings,
     VehicleSettings,

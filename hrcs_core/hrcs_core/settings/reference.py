@@ -7,8 +7,8 @@ import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from hrcs_core.declare import Declaration
 from hrcs_core.settings import document, schema, values
-from hrcs_core.settings.declare import Declaration
 from hrcs_core.settings.model import Settings
 from hrcs_core.settings.vehicles import VehicleType, standard_types
 

@@ -9,9 +9,10 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
-from hrcs_core.settings.declare import Declaration, Named
+from hrcs_core.declare import Declaration, Named
+from hrcs_core.errors import shown
 from hrcs_core.settings.model import Settings
-from hrcs_core.settings.values import RefusedError, read_name, shown
+from hrcs_core.settings.values import RefusedError, read_name
 
 ANY_NAME = "NAME"
 MAX_NAMES = 200

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 import numbers
 import re
@@ -10,7 +9,8 @@ import typing
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from hrcs_core.settings.declare import Declaration
+from hrcs_core.declare import Declaration
+from hrcs_core.errors import one_of, shown
 
 MAX_ITEMS = 20_000
 MAX_TEXT = 1000
@@ -23,20 +23,6 @@ _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "
 
 class RefusedError(ValueError):
     """A cause, to which the caller adds the file, the line and the key."""
-
-
-def shown(value: object) -> str:
-    """A value, quoted so that it cannot break or swamp a one-line message."""
-    text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
-def one_of(word: str, known: Iterable[str]) -> str:
-    """The end of a message about a word that is not among the known ones."""
-    words = list(known)
-    near = difflib.get_close_matches(word[:100], words, n=1)
-    listed = ", ".join(words[:16]) + (", ..." if len(words) > 16 else "")
-    return f"{shown(word)} is not one of {listed}" + (f"; did you mean {near[0]}?" if near else "")
 
 
 def read_name(text: str) -> str:

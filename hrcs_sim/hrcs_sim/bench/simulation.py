@@ -11,9 +11,9 @@ import numpy as np
 
 from hrcs_coordinator.relay import Relay
 from hrcs_core.settings import Settings, load_settings, override
-from hrcs_sim.run import simulate
-from hrcs_sim.traffic import poisson_arrivals
-from hrcs_sim.world import World
+from hrcs_sim.demand.arrivals import poisson_arrivals
+from hrcs_sim.running.simulation import simulate
+from hrcs_sim.world.world import World
 from hrcs_vehicle.controller import Controller
 
 _RATE_PER_HOUR = 800.0

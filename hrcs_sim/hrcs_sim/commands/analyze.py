@@ -23,7 +23,7 @@ def run(args: argparse.Namespace) -> int:
     from hrcs_analysis.analyze import analyze
     from hrcs_analysis.outputs import summary_table, write_outputs
     from hrcs_core.settings import load_settings
-    from hrcs_sim.run_folder import create_run_folder
+    from hrcs_sim.running.folder import create_run_folder
 
     settings = None if args.config is None else load_settings(args.config)
     # A folder in use is refused before the long read; a refused bag leaves no new one behind.

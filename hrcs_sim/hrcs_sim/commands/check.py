@@ -24,18 +24,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from hrcs_commissioning import site_check
     from hrcs_core.errors import InputError
     from hrcs_core.junction import build_junction
     from hrcs_core.settings import load_settings, settings_to_yaml
-    from hrcs_sim import site_check
-    from hrcs_vehicle.envelope import check_drivable
+    from hrcs_vehicle.control.tightening import check_drivable
 
     chosen = [f"vehicle.type={args.type}"] if args.type else []
     settings = load_settings(args.config, [*args.overrides, *chosen])
     junction, kind = build_junction(settings), settings.vehicle_types[settings.vehicle.type]
     size = kind.length_m, kind.width_m
     if args.draw:
-        from hrcs_sim.site_drawing import draw_site
+        from hrcs_commissioning.site_drawing import draw_site
 
         # Before any refusal: the picture is how one finds what is wrong with a survey.
         draw_site(junction, size, f"{args.config}, site {junction.fingerprint}", args.draw)

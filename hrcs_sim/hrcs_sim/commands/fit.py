@@ -29,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from hrcs_commissioning.battery_fit import fit_battery, read_motor_map
     from hrcs_core.settings import load_settings
-    from hrcs_sim.battery_fit import fit_battery, read_motor_map
 
     settings = load_settings(args.config, args.overrides)
     name = args.type or settings.vehicle.type

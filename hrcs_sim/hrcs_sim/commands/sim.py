@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hrcs_sim.commands.options import add_set_option
-from hrcs_sim.run_folder import create_run_folder
+from hrcs_sim.running.folder import create_run_folder
 
 if TYPE_CHECKING:
-    from hrcs_sim.nodes import Nodes
-    from hrcs_sim.scenario import Scenario
-    from hrcs_sim.world import World
+    from hrcs_sim.running.nodes import Nodes
+    from hrcs_sim.running.scenario import Scenario
+    from hrcs_sim.world.world import World
 
 HELP = "Simulate traffic through the junction, and audit it."
 EXAMPLE = """\
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def scenario_of(args: argparse.Namespace) -> Scenario:
-    from hrcs_sim.scenario import load_scenario
+    from hrcs_sim.running.scenario import load_scenario
 
     return load_scenario(
         args.config,
@@ -72,7 +72,7 @@ def conduct(
 ) -> int:
     """Run the scenario into the folder, print the summary, and return the exit status."""
     from hrcs_analysis.outputs import summary_table
-    from hrcs_sim.run import simulate
+    from hrcs_sim.running.simulation import simulate
 
     try:
         result = simulate(

@@ -7,8 +7,8 @@ import math
 from hrcs_core.junction import Route
 from hrcs_core.records import SIMULATION_EPOCH_S, Command, Fix, State, Status, TrueState
 from hrcs_core.settings import Settings
-from hrcs_sim.plant import Plant
 from hrcs_sim.randomness import BoundedNoise, stream
+from hrcs_sim.world.plant import Plant
 
 _RUN_UP_LENGTHS = 2.0  # where a lap starts, before the zone
 _DRIVER_SHARE = 0.5  # of the speed limit

@@ -18,7 +18,7 @@ from hrcs_core.settings import Settings, settings_from_yaml
 from hrcs_sim.ros import wiring
 from hrcs_sim.ros.executables import Checkpoint
 from hrcs_sim.ros.processes import SIMULATOR
-from hrcs_vehicle.node import VehicleNode
+from hrcs_vehicle.ros.vehicle_node import VehicleNode
 
 _IDLE_S = 0.1
 _DISCOVERY_POLL_S = 0.005

@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 from dataclasses import dataclass
 
-from hrcs_core.loopback import PrivateDomain
 from hrcs_sim.commands.sim import scenario_of
-from hrcs_sim.run_folder import create_run_folder
+from hrcs_sim.ros.loopback import PrivateDomain
+from hrcs_sim.running.folder import create_run_folder
 
 PACKAGE = "hrcs_sim"
 SIMULATOR = "simulator"

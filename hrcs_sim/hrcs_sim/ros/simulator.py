@@ -27,8 +27,8 @@ from hrcs_sim.ros import wiring
 from hrcs_sim.ros.executables import Checkpoint, NoAnswer
 from hrcs_sim.ros.processes import COORDINATOR_HOST, SIMULATOR, VEHICLE_HOSTS
 from hrcs_sim.ros.wiring import COORDINATOR
-from hrcs_sim.run_folder import create_run_folder
-from hrcs_sim.world import World
+from hrcs_sim.running.folder import create_run_folder
+from hrcs_sim.world.world import World
 
 _SPIN_S = 0.01
 _PATIENCE_S = 120.0

@@ -12,8 +12,8 @@ from typing import Any
 from hrcs_core.errors import InputError
 from hrcs_core.settings import Settings, flatten, load_settings, override, settings_to_yaml
 from hrcs_core.settings.document import normal_key
-from hrcs_sim.scenario import Scenario, check_scenario
-from hrcs_sim.traffic import Arrival, poisson_arrivals
+from hrcs_sim.demand.arrivals import Arrival, poisson_arrivals
+from hrcs_sim.running.scenario import Scenario, check_scenario
 
 Metrics = dict[str, Any]
 Measure = Callable[["Case"], Metrics]

@@ -12,8 +12,8 @@ import numpy as np
 from hrcs_analysis.audit import Kind
 from hrcs_analysis.run import Run
 from hrcs_core.settings import Settings, settings_from_yaml
+from hrcs_sim.demand.arrivals import Arrival
 from hrcs_sim.studies.cases import Case, Metrics
-from hrcs_sim.traffic import Arrival
 
 _TRACE_STRIDE = 2
 _SAME_SPEED_MPS = 1e-3
@@ -29,8 +29,8 @@ def simulation(case: Case) -> Metrics:
 
     The argument `noise` replaces what the cars really get, and `traces` keeps their motion.
     """
-    from hrcs_sim.run import simulate
-    from hrcs_sim.world import World
+    from hrcs_sim.running.simulation import simulate
+    from hrcs_sim.world.world import World
 
     settings, arrivals = scenario_of(case)
     noise = replace(settings.noise, **case.arguments.get("noise", {}))

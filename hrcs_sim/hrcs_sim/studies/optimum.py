@@ -62,7 +62,7 @@ def against_best_order(case: Case) -> Metrics:
 
 
 def _drive(case: Case) -> tuple[Settings, Run]:
-    from hrcs_sim.run import simulate
+    from hrcs_sim.running.simulation import simulate
 
     settings, arrivals = scenario_of(case)
     return settings, simulate(settings, arrivals, case.seed).run

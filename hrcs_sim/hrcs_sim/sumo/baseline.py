@@ -14,9 +14,9 @@ from hrcs_analysis.cars import free_time_s
 from hrcs_core.junction import Route, build_junction
 from hrcs_core.settings import Settings
 from hrcs_core.settings.vehicles import GRAVITY_MPS2, VehicleType
+from hrcs_sim.demand.arrivals import Arrival
 from hrcs_sim.sumo.child import in_child
 from hrcs_sim.sumo.network import build_network, find_ways
-from hrcs_sim.traffic import Arrival
 
 if TYPE_CHECKING:
     from hrcs_sim.sumo.session import Session

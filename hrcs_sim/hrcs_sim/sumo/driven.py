@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 from hrcs_core.junction import build_junction
 from hrcs_core.records import Status
 from hrcs_core.settings import Settings
-from hrcs_sim.car import Car
+from hrcs_sim.demand.arrivals import Arrival
 from hrcs_sim.sumo.child import in_child
 from hrcs_sim.sumo.network import build_network, find_ways
-from hrcs_sim.traffic import Arrival
-from hrcs_sim.world import World
+from hrcs_sim.world.car import Car
+from hrcs_sim.world.world import World
 
 if TYPE_CHECKING:
     from hrcs_sim.sumo.session import Session
@@ -112,7 +112,7 @@ def _collisions(session: Session) -> dict[str, Any]:
 def _driven(
     folder: Path, settings: Settings, arrivals: Sequence[Arrival], seed: int, network_xml: str
 ) -> dict[str, Any]:
-    from hrcs_sim.run import simulate
+    from hrcs_sim.running.simulation import simulate
 
     with closing(_open(folder, settings, network_xml)) as session:
         world = SumoWorld(settings, arrivals, seed, session)

@@ -8,7 +8,7 @@ from typing import Any
 
 from hrcs_core.errors import InputError
 from hrcs_core.settings import Settings
-from hrcs_sim.arrivals import read_arrivals
+from hrcs_sim.demand.reading import read_arrivals
 from hrcs_sim.studies.cases import Options
 from hrcs_sim.studies.statistics import Rows, least, total
 

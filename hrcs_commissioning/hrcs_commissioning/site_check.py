@@ -1,0 +1,94 @@
+"""What a settings file amounts to, as the text that `hrcs check` prints."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from hrcs_core.errors import InputError
+from hrcs_core.junction import ConflictKind, Junction, Route, build_junction
+from hrcs_core.settings import Settings, VehicleType
+from hrcs_vehicle.control.tightening import Envelope, check_drivable, envelope_for
+
+_MARKS = {
+    ConflictKind.CROSSING: "x",
+    ConflictKind.MERGING: "m",
+    ConflictKind.DIVERGING: "d",
+    ConflictKind.FOLLOWING: "=",
+}
+_FIGURES: dict[str, Callable[[Envelope], float]] = {
+    "Tube: position, m": lambda e: e.margins.position_m,
+    "Tube: speed, m/s": lambda e: e.margins.speed_mps,
+    "Tube: acceleration, m/s2": lambda e: e.accel_margin_mps2,
+    "Tightened top speed, m/s": lambda e: e.cruise_speed_mps,
+    "Tightened drive force, N": lambda e: e.limits.max_force_n,
+    "Tightened full braking, m/s2": lambda e: e.guard_brake_mps2,
+    "Routine braking, m/s2": lambda e: e.limits.max_decel_mps2,
+    "Stopping distance, full braking, m": lambda e: e.stopping_distance_m,
+    "Stopping distance, routine, m": lambda e: e.comfort_distance_m,
+}
+
+
+def describe(settings: Settings) -> str:
+    """The site, its routes and conflicts for `vehicle.type`, and every type's envelope."""
+    junction, site = build_junction(settings), settings.junction
+    kind = settings.vehicle_types[settings.vehicle.type]
+    lines = [
+        f"Site fingerprint {junction.fingerprint}, frame {site.frame}, "
+        f"centre ({junction.centre[0]:.2f}, {junction.centre[1]:.2f})",
+        f"Admits vehicles up to {site.max_length_m:g} x {site.max_width_m:g} m, "
+        f"at up to {site.speed_limit_mps:g} m/s",
+        f"\nRoutes for type {settings.vehicle.type}. Conflicts: x crossing, m merging, d diverging",
+        _routes(junction, kind),
+        "",
+        *_envelopes(settings, junction),
+    ]
+    return "\n".join(lines)
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.2f}"
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )
+
+
+def _hold_line_m(junction: Junction, route: Route, kind: VehicleType) -> float:
+    return junction.hold_line_m(route.name, (kind.length_m, kind.width_m))
+
+
+def _routes(junction: Junction, kind: VehicleType) -> str:
+    size, routes = (kind.length_m, kind.width_m), junction.routes
+    digits = "".join(f" {number % 10}" for number in range(1, len(routes) + 1))
+    rows = [["   Route", "Hold, m", "Entry, m", "Exit, m", "Slowest, m/s", digits]]
+    for number, route in enumerate(routes.values(), 1):
+        slowest = min((speed for *_, speed in route.curves), default=route.top_speed_mps)
+        conflicts = (junction.conflict(route.name, size, other, size) for other in routes)
+        figures = (_hold_line_m(junction, route, kind), route.entry_m, route.exit_m, slowest)
+        marks = "".join(f" {_MARKS[conflict.kind] if conflict else '.'}" for conflict in conflicts)
+        rows.append([f"{number:2} {route.name}", *map(_number, figures), marks])
+    return _table(rows)
+
+
+def _envelopes(settings: Settings, junction: Junction) -> list[str]:
+    labels = [*_FIGURES, "Commit distance, m", "Shortest run to a hold line, m", "Site long enough"]
+    columns, notes = [["Vehicle type", *labels]], []
+    for name, kind in settings.vehicle_types.items():
+        try:
+            envelope = envelope_for(settings, name)
+            room_m = min(_hold_line_m(junction, route, kind) for route in junction.routes.values())
+            figures = [figure(envelope) for figure in _FIGURES.values()]
+            figures += [settings.protocol.commit_distance_m, room_m]
+            enough = "yes" if room_m >= envelope.comfort_distance_m else "no"
+            columns.append([name, *map(_number, figures), enough])
+            check_drivable(settings, (name,))
+        except InputError as error:
+            # The caller refuses the file over its own type. Others need never come here.
+            if name != settings.vehicle.type:
+                notes.append(f"Type {name} cannot cross: {error}")
+    if not settings.tube.enabled:
+        notes.append("tube.enabled is false: there are no margins, and nothing is guaranteed.")
+    return [_table(list(zip(*columns, strict=True))), *notes] if columns[1:] else notes

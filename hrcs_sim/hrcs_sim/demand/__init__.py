@@ -1,0 +1,1 @@
+"""Which cars come, and when: generated, or read from a file."""

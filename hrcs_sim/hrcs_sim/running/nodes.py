@@ -1,0 +1,76 @@
+"""The coordinator and the controllers, as a simulation sees them."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from hrcs_coordinator.relay import Relay
+from hrcs_core.records import Announcement, Inputs, Roster, Status
+from hrcs_sim.world.world import World
+from hrcs_vehicle.controller import Controller
+from hrcs_vehicle.coordination.schedulers import Scheduler
+
+
+class Nodes(Protocol):
+    """Objects in this process, or ROS 2 nodes. Each method is called once a tick."""
+
+    def coordinate(self, heard: Sequence[Announcement]) -> Roster | None:
+        """Hand the coordinator what has reached it, and return its roster if one is due."""
+
+    def drive(
+        self, inputs: Mapping[str, Inputs]
+    ) -> Mapping[str, tuple[Announcement | None, Status]]:
+        """Tick each of these controllers."""
+
+
+@dataclass
+class _Started:
+    controller: Controller
+    restarts: int
+    plans: int = 0
+
+
+class LocalNodes:
+    """The relay and the controllers as plain objects, restarted when the world says so."""
+
+    def __init__(self, world: World, scheduler: Scheduler | None = None) -> None:
+        self._world = world
+        self._scheduler = scheduler
+        self._epoch = world.coordinator_epoch
+        self._relay = self._start_relay(known_empty=True)
+        self._started: dict[str, _Started] = {}
+
+    def coordinate(self, heard: Sequence[Announcement]) -> Roster | None:
+        if (epoch := self._world.coordinator_epoch) != self._epoch:
+            self._epoch = epoch
+            self._relay = self._start_relay(known_empty=False)
+        if self._relay is None:
+            return None
+        for announcement in heard:
+            self._relay.receive(announcement, self._world.now_s)
+        return self._relay.tick(self._world.now_s)
+
+    def drive(self, inputs: Mapping[str, Inputs]) -> dict[str, tuple[Announcement | None, Status]]:
+        return {vehicle_id: self._tick(vehicle_id, given) for vehicle_id, given in inputs.items()}
+
+    def _start_relay(self, known_empty: bool) -> Relay | None:
+        if self._epoch is None:
+            return None
+        return Relay(self._world.settings, self._epoch, known_empty=known_empty)
+
+    def _tick(self, vehicle_id: str, inputs: Inputs) -> tuple[Announcement | None, Status]:
+        world = self._world
+        started = self._started.get(vehicle_id)
+        if started is None or started.restarts != world.restarts(vehicle_id):
+            fresh = Controller(world.settings, vehicle_id, world.boot(vehicle_id), self._scheduler)
+            started = self._started[vehicle_id] = _Started(fresh, world.restarts(vehicle_id))
+        started.controller.control(inputs)
+        before_s = time.perf_counter()
+        announcement, status = started.controller.deliberate()
+        if status.plans > started.plans:
+            status = replace(status, solve_ms=1e3 * (time.perf_counter() - before_s))
+        started.plans = status.plans
+        return announcement, status

@@ -1,0 +1,76 @@
+"""From the options of a run to its settings and arrivals, all checked before anything starts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from hrcs_core.errors import InputError
+from hrcs_core.junction import build_junction
+from hrcs_core.settings import Settings, load_settings, override
+from hrcs_sim.demand.arrivals import Arrival, check_arrival, poisson_arrivals
+from hrcs_sim.demand.reading import read_arrivals
+from hrcs_vehicle.control.tightening import check_drivable
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """All that decides a simulation."""
+
+    settings: Settings
+    arrivals: Sequence[Arrival]
+    seed: int
+
+
+def load_scenario(
+    config: str | Path = "default",
+    overrides: Sequence[str] = (),
+    seed: int = 0,
+    arrivals: str | Path | None = None,
+    rate: float | None = None,
+    vehicles: int | None = None,
+    duration: float | None = None,
+) -> Scenario:
+    """Take the options of `hrcs sim`. `vehicles` and `duration` cut off a file's arrivals too."""
+    if arrivals is not None and rate is not None:
+        raise InputError("give arrivals or a rate, not both")
+    if duration is not None and not duration > 0.0:
+        raise InputError(f"duration is {duration:g}; it must be above 0")
+    settings = load_settings(config, overrides)
+    traffic: dict[str, object] = {}
+    if rate is not None:
+        traffic["traffic.rate_per_hour"] = rate
+    if vehicles is not None:
+        traffic.update({"traffic.vehicles": vehicles, "traffic.duration_s": 0.0})
+    if duration is not None:
+        traffic["traffic.duration_s"] = duration
+    settings = override(settings, traffic)
+    listed = (
+        poisson_arrivals(settings, seed) if arrivals is None else read_arrivals(arrivals, settings)
+    )
+    kept = [arrival for arrival in listed if duration is None or arrival.time_s < duration]
+    if not kept:
+        raise InputError(f"no car arrives in the first {settings.traffic.duration_s:g} s")
+    scenario = Scenario(settings, kept[:vehicles], seed)
+    check_scenario(scenario)
+    return scenario
+
+
+def check_scenario(scenario: Scenario) -> None:
+    """Refuse what cannot be simulated."""
+    settings = scenario.settings
+    if not 0 <= scenario.seed < 2**64:
+        raise InputError(f"seed is {scenario.seed}; it must be from 0 to 2^64 - 1")
+    if settings.faults.earliest > settings.faults.latest:
+        raise InputError("faults.earliest is beyond faults.latest")
+    if settings.vehicle.shadow:
+        raise InputError("vehicle.shadow: a car in shadow mode commands nothing, so none would go")
+    junction = build_junction(settings)
+    for number, arrival in enumerate(scenario.arrivals, 1):
+        try:
+            check_arrival(arrival, settings, junction)
+        except InputError as error:
+            raise InputError(f"arrival {number}: {error}") from None
+    types = {arrival.type or settings.vehicle.type for arrival in scenario.arrivals}
+    check_drivable(settings, tuple(sorted(types)))

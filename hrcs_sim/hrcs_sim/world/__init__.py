@@ -1,0 +1,1 @@
+"""Everything physical in a simulation: cars, sensors, faults and the radio."""

@@ -1,0 +1,191 @@
+"""Puts a car's situation to the planner: nodes, limits, and the times that others impose."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hrcs_core.junction import Route
+from hrcs_core.records import Floats
+from hrcs_core.settings import Settings
+from hrcs_core.settings.vehicles import VehicleType
+from hrcs_vehicle.control.motion import Motion
+from hrcs_vehicle.control.tightening import Envelope
+from hrcs_vehicle.coordination.neighbours import Neighbour
+from hrcs_vehicle.planning import Planner, PlanRequest
+from hrcs_vehicle.planning.timing import Timing
+
+LONGEST_WAIT_S = 120.0  # an intention looks no further, so stale ones cannot feed on each other
+_REFERENCE_MASS_KG = 1200.0
+_COARSE = 5  # steps merged into one, beyond the horizon
+_RAMP_STEPS = 10  # over which the buffer is won back, so that it never calls for sharp braking
+_SOLVER_SLACK_S = 0.005  # over the planner's tolerance
+_SLOWEST_SHARE = 0.03  # of the lowest planned speed; the planner's fallback goes below it
+_WORTH_A_PLAN_S = 0.1
+
+
+class Pilot:
+    """Plans for one crossing. Nodes are fixed to the road, and one lies on the stopping point."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        car: VehicleType,
+        envelope: Envelope,
+        route: Route,
+        stop_m: float,
+        planner: Planner,
+    ) -> None:
+        self.plans = 0
+        self._settings, self._envelope, self._route = settings.planner, envelope, route
+        self._planner = planner
+        self._timing = Timing(settings, route, envelope.margins)
+        self._time_weight_w = settings.planner.time_weight_w * car.mass_kg / _REFERENCE_MASS_KG
+        step_m = settings.planner.step_m
+        self._clear_m = route.exit_m + car.length_m
+        self.end_m = route.end_m(car.length_m) + envelope.margins.position_m
+        before, after = math.ceil(stop_m / step_m), math.ceil((self.end_m - stop_m) / step_m)
+        self._count = np.arange(-before, after + 1)
+        self._grid = stop_m + step_m * self._count
+        self._limits = self._node_limits(car.length_m)
+        self.crossing_speed_mps = float(self._limits.min())
+        self._held: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
+        self._planned_at_m = -math.inf
+
+    def _node_limits(self, length_m: float) -> Floats:
+        """The tightened limit over both steps beside each node, wherever in the tube the car is."""
+        envelope, route = self._envelope, self._route
+        reach_m = self._settings.step_m + envelope.margins.position_m
+        around = self._grid[:, None] + np.linspace(-reach_m, reach_m, 9)
+        limits = route.speed_limit(around.ravel(), length_m).reshape(around.shape).min(axis=1)
+        slowed = limits < route.top_speed_mps
+        margin = np.where(slowed, envelope.curve_margin_mps, envelope.speed_margin_mps)
+        return np.asarray(limits - margin)
+
+    def plan(
+        self, past: Motion, guess: Motion | None, cars: Sequence[Neighbour], whole: bool = False
+    ) -> Motion | None:
+        """Continue `past` to the route's end, behind these cars as far as comfort allows.
+
+        `whole` ignores the horizon.
+        """
+        settings = self._settings
+        start_s, start_m, speed = past.time_s[-1], past.position_m[-1], past.speed_mps[-1]
+        nodes, limits, near = self._nodes(start_m, 0 if whole else settings.horizon_steps)
+        ramp = np.minimum((nodes - start_m) / (_RAMP_STEPS * settings.step_m), 1.0)
+        rear_end, lateral = self._times(nodes, cars)
+        slack_s = _SOLVER_SLACK_S + settings.buffer_s * (ramp if speed > 0 else 1.0) - start_s
+        hard = np.where(near, np.maximum(rear_end, lateral) + slack_s, -np.inf)
+        soft = lateral + slack_s + settings.soft_gap_s
+        if settings.soft_gap_s == 0:
+            soft[near] = -np.inf
+        hard, soft = np.minimum(hard, LONGEST_WAIT_S), np.minimum(soft, LONGEST_WAIT_S)
+        if speed > 0:
+            hard = np.minimum(hard, self._slowest_times(nodes, speed))
+        inside = (nodes[1:] > self._route.entry_m) & (nodes[:-1] < self._clear_m)
+        request = PlanRequest(
+            position_m=nodes,
+            start_speed_mps=speed,
+            max_speed_mps=limits,
+            not_before_s=hard,
+            soft_not_before_s=soft if np.isfinite(soft).any() else None,
+            soft_weight=settings.soft_gap_weight * self._time_weight_w,
+            time_weight_w=self._time_weight_w * np.where(inside, settings.crossing_time_factor, 1),
+            exit_speed_mps=settings.exit_speed_mps or None,
+            grade=self._route.grade,
+            limits=self._envelope.limits,
+        )
+        self.plans += 1
+        found = self._planner.solve(request, guess.speeds_at(nodes) if guess else None)
+        if found is None:
+            return None
+        binding = found.time_s < np.maximum(hard, soft) + _WORTH_A_PLAN_S
+        self._held = (nodes[binding], np.maximum(rear_end, lateral)[binding])
+        self._planned_at_m = start_m
+        return past.then(found.time_s, found.position_m, found.speed_mps)
+
+    def held_by(self, motion: Motion, start_s: float, cars: Sequence[Neighbour]) -> str:
+        """Which car a new plan loses time to, in words for the log."""
+        if not len(self._held[0]):
+            return ""
+        nodes = self._nodes(motion.state(start_s)[0], 0)[0]
+        times = motion.times_at(nodes)
+        car = min(cars, key=lambda car: (times - np.maximum(*self._times(nodes, [car]))).min())
+        return f"following {car.name}" if car.same_lane else f"yielding to {car.name}"
+
+    def ended(self, position_m: float) -> bool:
+        return bool(position_m >= self._grid[-2])
+
+    def horizon_moved(self, position_m: float) -> bool:
+        settings = self._settings
+        return settings.horizon_steps > 0 and position_m >= self._planned_at_m + settings.step_m
+
+    def outdated(self, motion: Motion, position_m: float, cars: Sequence[Neighbour]) -> bool:
+        """Whether the motion now breaks a timing rule, or loses time to one that has eased."""
+        nodes = self._nodes(position_m, 0)[0][1:]
+        earliest = np.maximum(*self._times(nodes, cars))
+        held_m, held_s = self._held
+        kept = held_m >= nodes[0]
+        eased_s = held_s[kept] - earliest[np.searchsorted(nodes, held_m[kept])]
+        return bool((motion.times_at(nodes) < earliest).any() or (eased_s > _WORTH_A_PLAN_S).any())
+
+    def keeps_the_rules(self, motion: Motion, start_s: float, cars: Sequence[Neighbour]) -> bool:
+        """The check of a whole plan, made from `start_s`, before a car commits to it."""
+        start_m, speed = motion.state(start_s)
+        nodes = self._nodes(start_m, 0)[0]
+        times = motion.times_at(nodes)  # for a standing car, the first is when it pulls away
+        if speed > 0:
+            times[0] = start_s
+        rules = np.maximum(self._timing.rear_end(nodes, cars), self._timing.lateral(nodes, cars))
+        return bool((times >= rules).all())
+
+    def release_s(self, position_m: float, cars: Sequence[Neighbour]) -> float:
+        """About when a car that stands here may pull away."""
+        nodes = self._nodes(position_m, 0)[0]
+        run_up_s = np.sqrt(2 * (nodes - position_m) / self._envelope.routine_accel_mps2)
+        return float((np.maximum(*self._times(nodes, cars)) - run_up_s).max())
+
+    def entry_speed_mps(self, time_s: float, cars: Sequence[Neighbour]) -> float:
+        """The fastest that the car can enter at this time, and fall in behind with mild braking."""
+        nodes, limits, _ = self._nodes(0.0, 0)
+        brake = 0.6 * self._envelope.limits.max_decel_mps2
+        speed = np.sqrt(limits**2 + 2 * brake * nodes).min()
+        wait_s = self._timing.rear_end(nodes, cars) + self._settings.buffer_s - time_s
+        if wait_s[0] > 0:
+            return -1.0
+        room_m, wait_s = nodes[wait_s > 0], wait_s[wait_s > 0]
+        wait_s = np.minimum(wait_s, np.sqrt(2 * room_m / brake))  # by then it has stopped
+        return float(np.min(room_m / wait_s + brake * wait_s / 2, initial=speed))
+
+    def _times(self, nodes: Floats, cars: Sequence[Neighbour]) -> tuple[Floats, Floats]:
+        lateral = self._timing.lateral(nodes, cars)
+        if self._settings.keep_exit_order:
+            lateral = np.maximum(lateral, self._timing.exit_order(nodes, cars))
+        return self._timing.rear_end(nodes, cars), lateral
+
+    def _nodes(self, start_m: float, horizon: int) -> tuple[Floats, Floats, np.ndarray]:
+        """Nodes from here on, their speed limits, and which of them lie within the horizon."""
+        grid, limits = self._grid, self._limits
+        first = int(np.searchsorted(grid, start_m + self._settings.step_m / 4))
+        first = min(max(first, 1), len(grid) - 1)
+        index = np.arange(first, len(grid))
+        near = np.ones(len(index), dtype=bool)
+        if horizon:
+            near = index < first + horizon
+            kept = near | (self._count[index] % _COARSE == 0) | (index == len(grid) - 1)
+            index, near = index[kept], near[kept]
+        return (
+            np.concatenate([[start_m], grid[index]]),
+            np.concatenate([limits[first - 1 : first], limits[index]]),
+            np.concatenate([[True], near]),
+        )
+
+    def _slowest_times(self, nodes: Floats, speed_mps: float) -> Floats:
+        """When the car reaches each node if it brakes nearly as hard as is comfortable."""
+        limits = self._envelope.limits
+        squares = speed_mps**2 - 2 * 0.9 * limits.max_decel_mps2 * (nodes - nodes[0])
+        speeds = np.sqrt(np.maximum(squares, (_SLOWEST_SHARE * limits.min_speed_mps) ** 2))
+        speeds[0] = speed_mps
+        return np.concatenate([[0.0], np.cumsum(2 * np.diff(nodes) / (speeds[1:] + speeds[:-1]))])

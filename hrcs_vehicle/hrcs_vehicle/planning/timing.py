@@ -1,0 +1,79 @@
+"""The timing rules, as times before which the nominal car must not reach each node.
+
+Every position is widened by both cars' position margins, and every time by both clock bounds. The
+times also hold between the nodes: each is the rule's time further on, less the least time that it
+takes to get there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hrcs_core.junction import ConflictKind, Route
+from hrcs_core.records import Floats, Margins
+from hrcs_core.settings import Settings
+from hrcs_vehicle.coordination.neighbours import Neighbour
+
+
+class Timing:
+    """The rules for one car on one route. Each method gives -inf where a node is free."""
+
+    def __init__(self, settings: Settings, route: Route, margins: Margins) -> None:
+        self._rules, self._route, self._margins = settings.rules, route, margins
+
+    def rear_end(self, nodes: Floats, cars: Sequence[Neighbour]) -> Floats:
+        """Headway and standstill gap to cars ahead in the entry lane or the exit lane."""
+        route, rules = self._route, self._rules
+        earliest = np.full(len(nodes), -np.inf)
+        step_ends = np.append(nodes[1:], nodes[-1])
+        for car in cars:
+            conflict, theirs = car.conflict, car.said.registration
+            if car.course is None or conflict is None or conflict.kind == ConflictKind.CROSSING:
+                continue
+            margins_m = self._margins.position_m + theirs.margins.position_m
+            reach_m = theirs.body.length_m + margins_m
+            if conflict.kind == ConflictKind.MERGING:
+                reach_m += car.route.exit_m - route.exit_m
+                shared = step_ends >= min(conflict.start_m, route.exit_m) - margins_m
+            else:
+                parted_m = max(conflict.other_end_m - theirs.body.length_m, route.entry_m)
+                shared = nodes <= parted_m + margins_m
+            gap_m = rules.standstill_gap_m + car.extra_gap_m
+            times = np.maximum(
+                car.course.times_past(step_ends + reach_m) + rules.headway_s,
+                car.course.times_past(step_ends + reach_m + gap_m),
+            )
+            times += self._margins.clock_s + theirs.margins.clock_s
+            times -= (step_ends - nodes) / max(route.top_speed_mps, car.route.top_speed_mps)
+            np.maximum(earliest, times, out=earliest, where=shared)
+        return earliest
+
+    def lateral(self, nodes: Floats, cars: Sequence[Neighbour]) -> Floats:
+        """Enter no conflict until the other car's tail has left it."""
+        earliest = np.full(len(nodes), -np.inf)
+        for car in cars:
+            conflict, theirs = car.conflict, car.said.registration.margins
+            if car.course is None or conflict is None or car.same_lane:
+                continue
+            if nodes[0] - self._margins.position_m > conflict.end_m:
+                continue
+            clear_s = car.course.time_past(conflict.other_end_m + theirs.position_m)
+            clear_s += self._margins.clock_s + theirs.clock_s
+            self._hold(earliest, nodes, conflict.start_m - self._margins.position_m, clear_s)
+        return earliest
+
+    def exit_order(self, nodes: Floats, cars: Sequence[Neighbour]) -> Floats:
+        """The paper's opposite-direction rule. It keeps the order, and no safety rests on it."""
+        earliest = np.full(len(nodes), -np.inf)
+        for car in cars:
+            if car.course is not None and car.conflict is None:
+                exit_s = car.course.time_past(car.route.exit_m)
+                self._hold(earliest, nodes, self._route.exit_m, exit_s)
+        return earliest
+
+    def _hold(self, earliest: Floats, nodes: Floats, position_m: float, time_s: float) -> None:
+        k = max(int(np.searchsorted(nodes, position_m, side="right")) - 1, 0)
+        on_the_way_s = max(position_m - nodes[k], 0.0) / self._route.top_speed_mps
+        earliest[k] = max(earliest[k], time_s - on_the_way_s)

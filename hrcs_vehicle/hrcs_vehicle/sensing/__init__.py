@@ -1,0 +1,1 @@
+"""From odometry to measurements along the route, and whether to believe them."""
