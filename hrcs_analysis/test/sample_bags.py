@@ -9,7 +9,7 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 
 from hrcs_analysis.bags import Recording
 from hrcs_core import topics
-from hrcs_core.messages import FORMAT_VERSION
+from hrcs_core.message_fields import FORMAT_VERSION
 from hrcs_core.recording import BagWriter
 from hrcs_core.recording.cdr import encode
 from hrcs_core.recording.definitions import schema_of

@@ -25,7 +25,7 @@ from hrcs_analysis.analyze import analyze
 from hrcs_analysis.bags import Recording
 from hrcs_core import topics
 from hrcs_core.errors import InputError
-from hrcs_core.messages import FORMAT_VERSION
+from hrcs_core.message_fields import FORMAT_VERSION
 from hrcs_core.recording.cdr import encode
 from hrcs_core.records import Command, RunInfo, Status
 

@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 
 from hrcs_core.records import Command, Floats
 
+FORMAT_VERSION = 2
+"""Rises when a release changes a message. Messages only gain fields, at their ends."""
+
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 
 # Python has one `int`; these are the fields that are not `uint64` in a message.
@@ -19,6 +22,10 @@ _UINT32_FIELDS = frozenset(
         "Status.tube_exits",
         "Status.plans",
         "Status.dropped_messages",
+        "Status.priority",
+        "Announcement.priority",
+        "Mission.priority",
+        "TrueState.priority",
         "Truth.arrived",
         "RunInfo.format_version",
         "RunInfo.vehicles",
@@ -54,11 +61,13 @@ def type_name(record_class: type) -> str:
 
 
 @cache
-def fields_of(record_class: type) -> tuple[Field, ...]:
-    """A record's fields, in the message's order."""
+def fields_of(record_class: type, format_version: int = FORMAT_VERSION) -> tuple[Field, ...]:
+    """The fields that a record has in one format, in the message's order."""
+    hints = typing.get_type_hints(record_class)
     return tuple(
-        _field(record_class, name, hint)
-        for name, hint in typing.get_type_hints(record_class).items()
+        _field(record_class, field.name, hints[field.name])
+        for field in dataclasses.fields(record_class)
+        if field.metadata.get("since", 1) <= format_version
     )
 
 

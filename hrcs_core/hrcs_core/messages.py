@@ -12,14 +12,11 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numpy as np
 
 from hrcs_core import __version__
-from hrcs_core.message_fields import ODOMETRY_TYPE, Kind, fields_of, type_name
+from hrcs_core.message_fields import FORMAT_VERSION, ODOMETRY_TYPE, Kind, fields_of, type_name
 from hrcs_core.records import Fix, RunInfo
 
 if TYPE_CHECKING:
     from hrcs_core.settings import Settings
-
-FORMAT_VERSION = 1
-"""Rises when a message, or the meaning of a field, changes."""
 
 ODOMETRY_CHILD_FRAME = "base_link"
 

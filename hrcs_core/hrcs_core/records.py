@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,14 @@ SIMULATION_EPOCH_S = 100.0
 
 def _no_floats() -> Floats:
     return np.empty(0)
+
+
+_Value = TypeVar("_Value")
+
+
+def _since(format_version: int, default: _Value) -> _Value:
+    """A field that older bags lack. They are read with the default, so it comes last."""
+    return field(default=default, metadata={"since": format_version})
 
 
 class Phase(IntEnum):
@@ -46,6 +55,7 @@ class State(IntEnum):
     COMMITTED = 3
     FAULT = 4  # brakes until it is enabled again
     EMERGENCY = 5  # brakes until it is reset
+    PAUSED = 6  # stopped by its driver or the site's operator; goes on when they let it
 
 
 class Request(IntEnum):
@@ -57,6 +67,14 @@ class Request(IntEnum):
     EMERGENCY_STOP = 3
     RESET = 4  # leaves EMERGENCY for DISABLED
     SHUT_DOWN = 5  # the node is about to exit
+
+
+class Cause(IntEnum):
+    """Why the bridge gives the car less than the controller asks for."""
+
+    NONE = 0
+    DRIVER = 1  # the driver stops, brakes or wants less speed
+    WATCHDOG = 2  # the controller's or the driver's commands are overdue, so the bridge brakes
 
 
 @dataclass(frozen=True)
@@ -127,6 +145,13 @@ class Announcement:
     yields_to: tuple[int, ...]  # uint64[]; tickets that this car will not cross ahead of
     ideal_entry_s: float  # when it would reach the junction with no cross traffic
     latest_entry_s: float  # newcomers must not put it back beyond this
+    # Lower bounds from its newest odometry alone. They hold whatever its brakes have done since.
+    sure_position_m: float = _since(2, 0.0)
+    sure_speed_mps: float = _since(2, 0.0)
+    turn: int = _since(2, 0)  # uint64; its `RosterEntry.turn`, for a coordinator that lost it
+    priority: int = _since(2, 0)  # uint32; 0 is ordinary, and higher goes first
+    word_heard: int = _since(2, 0)  # uint64; the newest `OperatorWord.serial` that it has obeyed
+    from_bridge: bool = _since(2, False)  # sent for a silent controller, by the bridge that brakes
 
 
 @dataclass(frozen=True)
@@ -136,6 +161,7 @@ class RosterEntry:
     announcement: Announcement
     placed: bool  # its ticket is in the order
     lapsed: bool  # silent for so long that it can no longer enter the junction
+    turn: int = _since(2, 0)  # uint64; in `fail_safe`, lower has the right of way; 0 is no claim
 
 
 @dataclass(frozen=True)
@@ -156,6 +182,25 @@ class Refusal:
 
 
 @dataclass(frozen=True)
+class Instruction:
+    """The operator's request to one car, or to all. A car follows each one once."""
+
+    serial: int  # uint64; the `OperatorWord.serial` with which it was given
+    vehicle_id: str  # empty for all
+    request: Request
+
+
+@dataclass(frozen=True)
+class OperatorWord:
+    """What the site's operator has ordered. Every roster repeats it."""
+
+    serial: int = 0  # uint64; rises with each change, across restarts of the coordinator too
+    hold: bool = False  # no car may commit
+    stop: bool = False  # every car under control brakes, and stands
+    instructions: tuple[Instruction, ...] = ()
+
+
+@dataclass(frozen=True)
 class Roster:
     """The coordinator's whole state, sent to every car."""
 
@@ -169,6 +214,8 @@ class Roster:
     entries: tuple[RosterEntry, ...]
     refusals: tuple[Refusal, ...] = ()
     departed: tuple[int, ...] = ()  # uint64[]; the last few crossings that ended on each route
+    word: OperatorWord = _since(2, OperatorWord())
+    ready_in_s: float = _since(2, 0.0)  # what is left of the wait at start-up
 
 
 @dataclass(frozen=True)
@@ -184,6 +231,15 @@ class Command:
 
 
 @dataclass(frozen=True)
+class Override:
+    """The bridge's word to the controller on who really sets the car's speed."""
+
+    stamp_s: float = 0.0
+    cause: Cause = Cause.NONE
+    speed_mps: float = -1.0  # the most that the driver allows; negative if it sets no limit
+
+
+@dataclass(frozen=True)
 class Fix:
     """The part of one `nav_msgs/Odometry` that the controller reads."""
 
@@ -193,6 +249,8 @@ class Fix:
     y_m: float
     heading_rad: float
     speed_mps: float
+    position_sigma_m: float = _since(2, 0.0)  # from its covariance; 0 if it gives none
+    speed_sigma_mps: float = _since(2, 0.0)
 
 
 @dataclass(frozen=True)
@@ -201,6 +259,8 @@ class Mission:
 
     route: str = ""
     vehicle_type: str = ""
+    movement: str = _since(2, "")  # with no route: what to do from whichever lane the car is in
+    priority: int = _since(2, 0)  # uint32; 0 keeps `vehicle.priority`
 
 
 @dataclass(frozen=True)
@@ -212,6 +272,8 @@ class Inputs:
     roster: Roster | None = None
     request: Request = Request.NONE
     mission: Mission = Mission()
+    override: Override = Override()  # the bridge's newest word, repeated until the next
+    wiring_fault: str = ""  # what the node finds wrong with its topics, such as two publishers
 
 
 @dataclass(frozen=True)
@@ -246,6 +308,12 @@ class Status:
     plans: int  # uint32
     dropped_messages: int  # uint32; malformed, since the boot
     solve_ms: float = 0.0  # wall time of planning in this tick, 0 if none; the caller measures it
+    override: Override = _since(2, Override())
+    wiring_fault: str = _since(2, "")
+    authority_m: float = _since(2, 0.0)  # how far its front may go, on what it has heard
+    waits_for: str = _since(2, "")  # the car that it is losing time to, if any
+    priority: int = _since(2, 0)  # uint32
+    word_heard: int = _since(2, 0)  # uint64; the newest `OperatorWord.serial` that it has obeyed
 
 
 @dataclass(frozen=True)
@@ -268,6 +336,9 @@ class TrueState:
     heading_rad: float
     length_m: float
     width_m: float
+    commanded_force_n: float = _since(2, 0.0)  # what its actuators were asked for, before limits
+    priority: int = _since(2, 0)  # uint32
+    fault: str = _since(2, "")  # the kind of injected fault that acts on it now, if any
 
 
 @dataclass(frozen=True)

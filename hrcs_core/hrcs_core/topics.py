@@ -25,3 +25,13 @@ def status(vehicle_id: str) -> str:
 def mission(vehicle_id: str) -> str:
     """Where a car is told its next route."""
     return f"{vehicle_id}/mission"
+
+
+def override(vehicle_id: str) -> str:
+    """Where a car's bridge tells its controller who really sets the speed."""
+    return f"{vehicle_id}/override"
+
+
+def last_word(vehicle_id: str) -> str:
+    """Where a controller leaves each announcement with its bridge, in case it falls silent."""
+    return f"{vehicle_id}/last_word"

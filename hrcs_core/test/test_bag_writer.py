@@ -17,7 +17,8 @@ from rosbags.highlevel import AnyReader
 
 from hrcs_core import topics
 from hrcs_core.errors import InputError
-from hrcs_core.messages import FORMAT_VERSION, from_message, run_info
+from hrcs_core.message_fields import FORMAT_VERSION
+from hrcs_core.messages import from_message, run_info
 from hrcs_core.recording import BagWriter
 from hrcs_core.records import Announcement, Command, Fix, Roster, RunInfo, Status, Truth
 from hrcs_core.settings import load_settings, settings_from_yaml

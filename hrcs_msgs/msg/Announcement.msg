@@ -19,3 +19,9 @@ Place place                # held or proposed
 uint64[] yields_to         # tickets that this car will not cross ahead of
 float64 ideal_entry_s      # when it would reach the junction with no cross traffic [s]
 float64 latest_entry_s     # newcomers must not put it back beyond this [s]
+float64 sure_position_m    # it is at least this far, by its newest odometry less the noise [m]
+float64 sure_speed_mps     # and was then at least this fast [m/s]
+uint64 turn                # its RosterEntry.turn, for a coordinator that has lost it
+uint32 priority            # 0 is ordinary, and higher goes first
+uint64 word_heard          # the newest OperatorWord.serial that it has obeyed
+bool from_bridge           # sent for a silent controller, by the bridge that now brakes the car

@@ -10,3 +10,5 @@ CrossingOrder order    # who crosses first
 RosterEntry[] entries  # one for each registered car, at most 256
 Refusal[] refusals     # cars that were heard and not registered
 uint64[] departed      # `Registration.crossing` of the last few cars that left each route
+OperatorWord word      # what the site's operator has ordered
+float64 ready_in_s     # what is left of the wait at start-up [s]

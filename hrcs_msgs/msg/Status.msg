@@ -13,6 +13,7 @@ uint8 STATE_APPROACHING=2  # in control, and able to stop before its hold line
 uint8 STATE_COMMITTED=3    # in control, and going through
 uint8 STATE_FAULT=4        # brakes until it is enabled again
 uint8 STATE_EMERGENCY=5    # brakes until it is reset
+uint8 STATE_PAUSED=6       # stopped by its driver or the site's operator; goes on when they let it
 
 string vehicle_id                # unique on the site
 uint64 boot                      # differs each time the vehicle node starts
@@ -42,3 +43,9 @@ uint32 tube_exits                # how often the car left its tube, in this cros
 uint32 plans                     # how many plans were made, in this crossing
 uint32 dropped_messages          # malformed messages since the boot
 float64 solve_ms                 # wall time of planning in this tick; 0 if none [ms]
+Override override                # the bridge's newest word
+string wiring_fault              # what the node finds wrong with its topics; empty when all is well
+float64 authority_m              # how far along the route its front may go, on what it has heard [m]
+string waits_for                 # the car that it is losing time to; empty if none
+uint32 priority                  # 0 is ordinary, and higher goes first
+uint64 word_heard                # the newest OperatorWord.serial that it has obeyed

@@ -16,3 +16,6 @@ float64 y_m             # the body's centre, in the site's frame [m]
 float64 heading_rad     # anticlockwise from x [rad]
 float64 length_m        # bumper to bumper [m]
 float64 width_m         # at its widest [m]
+float64 commanded_force_n  # what its actuators were asked for, before their limits [N]
+uint32 priority         # 0 is ordinary, and higher goes first
+string fault            # the kind of injected fault that acts on it now; empty if none

@@ -16,8 +16,7 @@ from hrcs_analysis.bags.merge import Seen, merged
 from hrcs_analysis.bags.storage import Topic, listing, printable
 from hrcs_core import __version__, topics
 from hrcs_core.errors import InputError
-from hrcs_core.message_fields import type_name
-from hrcs_core.messages import FORMAT_VERSION
+from hrcs_core.message_fields import FORMAT_VERSION, type_name
 from hrcs_core.recording.cdr import decode
 from hrcs_core.recording.definitions import schema_of
 from hrcs_core.records import Announcement, Roster, RunInfo, Status, Truth
@@ -116,9 +115,10 @@ class Recording:
             data = expanded("zstd", data, MAX_MESSAGE_BYTES)
         if kind is RunInfo:
             self._check_version(data)
-        if not _is_ours(topic.definition, topic.type):
-            raise ValueError(f"the bag's {topic.type} has other fields than this release's")
-        record: Any = decode(data, kind)
+        version = _format_of(topic.definition, topic.type)
+        if version is None:
+            raise ValueError(f"the bag's {topic.type} has other fields than any release's")
+        record: Any = decode(data, kind, version)
         if kind is RunInfo and record.source == SIMULATOR:
             if self._simulation not in (None, record):
                 raise InputError(
@@ -145,12 +145,15 @@ def _cause(error: ValueError) -> str:
 
 
 @lru_cache(maxsize=64)
-def _is_ours(definition: str, name: str) -> bool:
-    """Whether a stored definition lays the bytes out as this release does. True without one."""
+def _format_of(definition: str, name: str) -> int | None:
+    """The newest format that lays the bytes out as a stored definition does."""
     kind = next(kind for kind in _RECORDS if type_name(kind) == name)
-    ours = _field_types(schema_of(kind)[1])
     stored = _field_types(definition)
-    return all(not stored.get(part) or stored[part] == types for part, types in ours.items())
+    for version in range(FORMAT_VERSION, 0, -1):
+        ours = _field_types(schema_of(kind, version)[1])
+        if all(not stored.get(part) or stored[part] == types for part, types in ours.items()):
+            return version
+    return None
 
 
 def _field_types(definition: str) -> dict[str, list[str]]:

@@ -232,7 +232,9 @@ def _fingerprint(site: JunctionSettings, rules: RuleSettings, protocol: Hashable
     def listed(groups: Mapping[str, object]) -> dict[str, object]:
         return {name: vars(group) for name, group in groups.items()}
 
-    agreed = {"rules": vars(rules), "protocol": vars(protocol), **vars(site)}
+    # Sites in `flow` keep the fingerprint that bags of format 1 hold, so that those still replay.
+    terms = {key: value for key, value in vars(protocol).items() if value != "flow"}
+    agreed = {"rules": vars(rules), "protocol": terms, **vars(site)}
     agreed |= {key: listed(agreed[key]) for key in ("entries", "exits", "routes")}
     text = json.dumps(json.loads(json.dumps(agreed), parse_int=float), sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

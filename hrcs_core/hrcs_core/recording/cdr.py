@@ -16,7 +16,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from hrcs_core.message_fields import Field, Kind, fields_of
+from hrcs_core.message_fields import FORMAT_VERSION, Field, Kind, fields_of
 from hrcs_core.messages import ODOMETRY_CHILD_FRAME, quaternion_of, split_stamp
 from hrcs_core.records import Fix
 
@@ -45,30 +45,30 @@ def encode(record: Any) -> bytes:
     return bytes(out)
 
 
-def decode(data: bytes, record_class: type[Record]) -> Record:
-    """The record in a serialized `hrcs_msgs` message; `ValueError` if it is not one."""
+def decode(data: bytes, record_class: type[Record], version: int = FORMAT_VERSION) -> Record:
+    """The record in a serialized `hrcs_msgs` message of this format, or a `ValueError`."""
     if data[:2] != _HEADER[:2]:
         raise ValueError("not little-endian CDR")
     values: list[Record] = []
     try:
-        _record_reader(cast(type, record_class))(data, len(_HEADER), values)
+        _record_reader(cast(type, record_class), version)(data, len(_HEADER), values)
     except (struct.error, IndexError):
         raise ValueError("shorter than its type") from None
     return values[0]
 
 
-def _leaves(record_class: type, prefix: str = "") -> Iterator[Field]:
+def _leaves(record_class: type, version: int, prefix: str = "") -> Iterator[Field]:
     """The fields in wire order, with nested records opened and their names dotted."""
-    for field in fields_of(record_class):
+    for field in fields_of(record_class, version):
         if field.kind is Kind.RECORD:
-            yield from _leaves(field.inner, f"{prefix}{field.name}.")
+            yield from _leaves(field.inner, version, f"{prefix}{field.name}.")
         else:
             yield field._replace(name=prefix + field.name)
 
 
-def _runs(record_class: type) -> Iterator[list[Field]]:
+def _runs(record_class: type, version: int) -> Iterator[list[Field]]:
     """The leaves in groups: neighbouring numbers together, anything else alone."""
-    for fixed, group in groupby(_leaves(record_class), lambda field: field.kind in _CODES):
+    for fixed, group in groupby(_leaves(record_class, version), lambda field: field.kind in _CODES):
         fields = list(group)
         yield from [fields] if fixed else ([field] for field in fields)
 
@@ -94,7 +94,7 @@ def _string(text: str) -> bytes:
 
 @cache
 def _writers(record_class: type) -> tuple[_Write, ...]:
-    return tuple(_writer(run) for run in _runs(record_class))
+    return tuple(_writer(run) for run in _runs(record_class, FORMAT_VERSION))
 
 
 def _writer(run: list[Field]) -> _Write:
@@ -143,20 +143,20 @@ def _write_odometry(fix: Fix, out: bytearray) -> None:
     out += _POSE_AND_TWIST.pack(fix.x_m, fix.y_m, *quaternion_of(fix.heading_rad), fix.speed_mps)
 
 
-def _folds(record_class: type, start: int = 0) -> Iterator[tuple[slice, Any]]:
+def _folds(record_class: type, version: int, start: int = 0) -> Iterator[tuple[slice, Any]]:
     """How to fold a flat list of leaves into nested records and enums, innermost first."""
-    for index, field in enumerate(fields_of(record_class), start):
+    for index, field in enumerate(fields_of(record_class, version), start):
         if field.kind is Kind.ENUM:
             yield slice(index, index + 1), field.inner
         elif field.kind is Kind.RECORD:
-            yield from _folds(field.inner, index)
-            yield slice(index, index + len(fields_of(field.inner))), field.inner
+            yield from _folds(field.inner, version, index)
+            yield slice(index, index + len(fields_of(field.inner, version))), field.inner
 
 
 @cache
-def _record_reader(record_class: type) -> _Read:
-    readers = [_reader(run) for run in _runs(record_class)]
-    folds = list(_folds(record_class))
+def _record_reader(record_class: type, version: int) -> _Read:
+    readers = [_reader(run, version) for run in _runs(record_class, version)]
+    folds = list(_folds(record_class, version))
 
     def record(data: bytes, at: int, into: list[Any]) -> int:
         values: list[Any] = []
@@ -170,10 +170,10 @@ def _record_reader(record_class: type) -> _Read:
     return record
 
 
-def _reader(run: list[Field]) -> _Read:
+def _reader(run: list[Field], version: int) -> _Read:
     kind = run[0].kind
     layouts = _structs(run) if kind in _CODES else []
-    read_item = _record_reader(run[0].inner) if kind is Kind.RECORDS else None
+    read_item = _record_reader(run[0].inner, version) if kind is Kind.RECORDS else None
 
     def numbers(data: bytes, at: int, into: list[Any]) -> int:
         layout = layouts[at & 7]

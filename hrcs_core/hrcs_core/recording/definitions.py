@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from functools import cache
 
-from hrcs_core.message_fields import ODOMETRY_TYPE, Kind, fields_of, type_name
+from hrcs_core.message_fields import FORMAT_VERSION, ODOMETRY_TYPE, Kind, fields_of, type_name
 from hrcs_core.records import Fix
 
 _SEPARATOR = "=" * 80
@@ -33,12 +33,12 @@ _ODOMETRY = {
 
 
 @cache
-def schema_of(record_class: type) -> tuple[str, str]:
+def schema_of(record_class: type, version: int = FORMAT_VERSION) -> tuple[str, str]:
     """The type that carries a record on a topic, and its definition with all that it uses."""
     if record_class is Fix:
         name, parts = ODOMETRY_TYPE, _ODOMETRY
     else:
-        name, parts = type_name(record_class), _parts(record_class)
+        name, parts = type_name(record_class), _parts(record_class, version)
     (_, own), *used = parts.items()
     lines = list(own)
     for part, body in used:
@@ -46,10 +46,10 @@ def schema_of(record_class: type) -> tuple[str, str]:
     return name, "\n".join(lines) + "\n"
 
 
-def declarations_of(record_class: type) -> list[str]:
+def declarations_of(record_class: type, version: int = FORMAT_VERSION) -> list[str]:
     """The constants and fields of a record's `.msg` file, one a line."""
     constants, fields = [], []
-    for name, kind, inner in fields_of(record_class):
+    for name, kind, inner in fields_of(record_class, version):
         declared = kind.value
         if kind is Kind.ENUM:
             prefix = inner.__name__.upper()
@@ -60,9 +60,10 @@ def declarations_of(record_class: type) -> list[str]:
     return constants + fields
 
 
-def _parts(record_class: type) -> dict[str, list[str]]:
-    parts = {type_name(record_class).replace("/msg/", "/"): declarations_of(record_class)}
-    for field in fields_of(record_class):
+def _parts(record_class: type, version: int) -> dict[str, list[str]]:
+    name = type_name(record_class).replace("/msg/", "/")
+    parts = {name: declarations_of(record_class, version)}
+    for field in fields_of(record_class, version):
         if field.kind in (Kind.RECORD, Kind.RECORDS):
-            parts.update(_parts(field.inner))
+            parts.update(_parts(field.inner, version))
     return parts

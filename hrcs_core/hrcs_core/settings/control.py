@@ -100,6 +100,15 @@ class ProtocolSettings:
     clock_tolerance_s: float = setting(
         0.1, "A clock that steps or disagrees by more, beyond its bound, is a fault.", "s", 1e-3, 5
     )
+    assurance: str = setting(
+        "flow",
+        "`fail_safe` also keeps clear of any car that stops dead without a word. Use it on cars.",
+        choices=("flow", "fail_safe"),
+    )
+
+    @property
+    def fail_safe(self) -> bool:
+        return self.assurance == "fail_safe"
 
     @property
     def silence_s(self) -> float:
