@@ -1,6 +1,5 @@
 """A simulated run: `ros2 launch hrcs_sim intersection.launch.py [vehicles:=40 seed:=3 ...]`."""
 
-import argparse
 import os
 import shlex
 import sys
@@ -9,8 +8,7 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from hrcs_core.errors import InputError
-from hrcs_sim.commands import sim
+from hrcs_sim.options import RunOptions
 from hrcs_sim.ros.processes import PACKAGE, SIMULATOR, prepare
 
 # Each is the option of `hrcs sim` that has its name.
@@ -26,18 +24,11 @@ ARGUMENTS = {
 }
 
 
-class Options(argparse.ArgumentParser):
-    def error(self, message):
-        raise InputError(message.replace("argument --", "argument "))
-
-
 def read_options(context):
     given = {name: context.launch_configurations[name] for name in ARGUMENTS}
     words = [f"--set={change}" for change in shlex.split(given.pop("set"))]
     words += [f"--{name}={value}" for name, value in given.items() if value]
-    parser = Options()
-    sim.add_arguments(parser)
-    return parser.parse_args(words)
+    return RunOptions.from_words(words)
 
 
 def start(context):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from hrcs_sim.commands.options import add_set_option
+from hrcs_sim.options import add_set_option
 
 HELP = "Check a settings file: print the tube, limits, distances, routes and conflicts."
 EXAMPLE = """\

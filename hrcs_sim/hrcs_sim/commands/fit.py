@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from hrcs_core.errors import InputError
-from hrcs_sim.commands.options import add_set_option
+from hrcs_sim.options import add_set_option
 
 HELP = "Fit the battery model to a motor's loss map, and print the settings."
 EXAMPLE = """\

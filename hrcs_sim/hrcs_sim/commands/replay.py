@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from hrcs_sim.commands.options import add_set_option
+from hrcs_sim.options import add_set_option
 
 HELP = "Feed a bag's inputs to the controller, open loop, and compare the commands."
 EXAMPLE = """\

@@ -6,7 +6,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from hrcs_sim.commands.options import add_set_option
+from hrcs_sim.options import add_set_option
 
 HELP = "Run many seeded simulations, and write their tables and figures."
 EXAMPLE = """\

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from hrcs_core.errors import InputError
-from hrcs_sim.commands.options import add_set_option
+from hrcs_sim.options import add_set_option
 
 _INTERRUPTED = 130
 

@@ -8,15 +8,8 @@ import sys
 from collections.abc import Callable
 
 from hrcs_core.errors import InputError
-
-ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-
-Checkpoint = Callable[[], None]
-"""Raises `KeyboardInterrupt` if the process is to end. Called wherever that is harmless."""
-
-
-class NoAnswer(Exception):
-    """Another process of the run has gone quiet."""
+from hrcs_sim.options import RunOptions
+from hrcs_sim.ros.ending import ENDING_SIGNALS, Checkpoint, NoAnswer, watch_for_the_end
 
 
 def simulator() -> int:
@@ -25,7 +18,7 @@ def simulator() -> int:
     def main(arguments: list[str], checkpoint: Checkpoint) -> int:
         from hrcs_sim.ros.simulator import run
 
-        return run(arguments, checkpoint)
+        return run(RunOptions.from_words(arguments), checkpoint)
 
     return _run(main, status_if_interrupted=130)
 
@@ -44,7 +37,7 @@ def node_host() -> int:
 
 
 def _run(main: Callable[[list[str], Checkpoint], int], status_if_interrupted: int) -> int:
-    checkpoint = _watch_for_the_end()
+    checkpoint = watch_for_the_end()
     # The matrices are tiny, so BLAS threads would only take cores from the other processes.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
@@ -65,21 +58,6 @@ def _run(main: Callable[[list[str], Checkpoint], int], status_if_interrupted: in
         rclpy.try_shutdown()
         for number in ENDING_SIGNALS:  # an exiting Python would put the deadly defaults back
             signal.signal(number, signal.SIG_IGN)
-
-
-def _watch_for_the_end() -> Checkpoint:
-    caught: list[int] = []
-    parent = os.getppid()
-    for number in ENDING_SIGNALS:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # `nohup`
-            signal.signal(number, lambda received, _: caught.append(received))
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING_SIGNALS)
-
-    def checkpoint() -> None:
-        if caught or os.getppid() != parent:  # a launcher that was killed sends no signal
-            raise KeyboardInterrupt
-
-    return checkpoint
 
 
 def _require_loopback() -> None:

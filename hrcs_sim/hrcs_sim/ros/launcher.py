@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import importlib.util
 import signal
 import subprocess
@@ -12,17 +11,18 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 
 from hrcs_core.errors import InputError
-from hrcs_sim.ros.executables import ENDING_SIGNALS
+from hrcs_sim.options import RunOptions
+from hrcs_sim.ros.ending import ENDING_SIGNALS
 from hrcs_sim.ros.processes import SIMULATOR, Process, prepare
 
 _POLL_S = 0.05
 _GRACE_S = 20.0  # for the simulator to close its bag
 
 
-def run_over_ros(args: argparse.Namespace) -> int:
+def run_over_ros(options: RunOptions) -> int:
     """Run the simulation that the options of `hrcs sim` describe, and return its exit status."""
     _require_ros()
-    deployment = prepare(args)
+    deployment = prepare(options)
     print(deployment, file=sys.stderr, flush=True)
     children: dict[str, subprocess.Popen[bytes]] = {}
     with closing(deployment.domain), _caught_signals() as caught:

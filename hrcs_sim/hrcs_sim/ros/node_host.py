@@ -16,7 +16,7 @@ from hrcs_core.records import Request, RunInfo
 from hrcs_core.ros import qos
 from hrcs_core.settings import Settings, settings_from_yaml
 from hrcs_sim.ros import wiring
-from hrcs_sim.ros.executables import Checkpoint
+from hrcs_sim.ros.ending import Checkpoint
 from hrcs_sim.ros.processes import SIMULATOR
 from hrcs_vehicle.ros.vehicle_node import VehicleNode
 

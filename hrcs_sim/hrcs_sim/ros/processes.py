@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from hrcs_sim.commands.sim import scenario_of
+from hrcs_sim.options import RunOptions
 from hrcs_sim.ros.loopback import PrivateDomain
+from hrcs_sim.running.conduct import scenario_of
 from hrcs_sim.running.folder import create_run_folder
 
 PACKAGE = "hrcs_sim"
@@ -37,21 +37,10 @@ class Deployment:
         return f"Starting {names} on loopback, ROS_DOMAIN_ID={self.domain.domain_id}"
 
 
-def prepare(args: argparse.Namespace) -> Deployment:
+def prepare(options: RunOptions) -> Deployment:
     """Check the options of `hrcs sim` and make the run's folder; bad input is an `InputError`."""
-    scenario_of(args)
+    scenario_of(options)
     domain = PrivateDomain()
-    values = {
-        "config": args.config,
-        "seed": args.seed,
-        "arrivals": args.arrivals,
-        "rate": args.rate,
-        "vehicles": args.vehicles,
-        "duration": args.duration,
-        "out": create_run_folder(args.out),
-    }
-    options = [f"--{name}={value}" for name, value in values.items() if value is not None]
-    options += [f"--set={change}" for change in args.overrides]
-    options += ["--no-bag"] * args.no_bag + ["--no-report"] * args.no_report
+    words = replace(options, out=str(create_run_folder(options.out))).words()
     hosts = (Process(name, "node_host", (name,)) for name in (COORDINATOR_HOST, *VEHICLE_HOSTS))
-    return Deployment((Process(SIMULATOR, "simulator", tuple(options)), *hosts), domain)
+    return Deployment((Process(SIMULATOR, "simulator", tuple(words)), *hosts), domain)

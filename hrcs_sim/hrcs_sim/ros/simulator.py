@@ -6,7 +6,6 @@ speed or load. All loss and delay come from the simulated radio.
 
 from __future__ import annotations
 
-import argparse
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,11 +21,12 @@ from hrcs_core.messages import ros_type, run_info, split_stamp, to_ros
 from hrcs_core.recording import cdr
 from hrcs_core.records import Announcement, Fix, Inputs, Mission, Roster, RunInfo, Status, Truth
 from hrcs_core.ros import qos
-from hrcs_sim.commands import sim
+from hrcs_sim.options import RunOptions
 from hrcs_sim.ros import wiring
-from hrcs_sim.ros.executables import Checkpoint, NoAnswer
+from hrcs_sim.ros.ending import Checkpoint, NoAnswer
 from hrcs_sim.ros.processes import COORDINATOR_HOST, SIMULATOR, VEHICLE_HOSTS
 from hrcs_sim.ros.wiring import COORDINATOR
+from hrcs_sim.running.conduct import conduct, scenario_of
 from hrcs_sim.running.folder import create_run_folder
 from hrcs_sim.world.world import World
 
@@ -34,17 +34,14 @@ _SPIN_S = 0.01
 _PATIENCE_S = 120.0
 
 
-def run(arguments: Sequence[str], checkpoint: Checkpoint) -> int:
+def run(options: RunOptions, checkpoint: Checkpoint) -> int:
     """Conduct the run that the options of `hrcs sim` describe, and return its exit status."""
-    parser = argparse.ArgumentParser(prog=SIMULATOR)
-    sim.add_arguments(parser)
-    args = parser.parse_args(arguments)
-    scenario = sim.scenario_of(args)
+    scenario = scenario_of(options)
     world = World(scenario.settings, scenario.arrivals, scenario.seed)
     info = run_info(scenario.settings, SIMULATOR, scenario.seed, len(scenario.arrivals))
     node = SimulatorNode(world, info, checkpoint)
     try:
-        return sim.conduct(scenario, create_run_folder(args.out), args, world, node)
+        return conduct(scenario, create_run_folder(options.out), options, world, node)
     finally:
         node.destroy_node()
 
