@@ -21,7 +21,18 @@ from std_srvs.srv import Trigger
 
 from hrcs_core.junction import build_junction
 from hrcs_core.messages import ros_type, to_ros
-from hrcs_core.records import Command, Fix, Mission, Request, RunInfo, State, Status
+from hrcs_core.records import (
+    Announcement,
+    Cause,
+    Command,
+    Fix,
+    Mission,
+    Override,
+    Request,
+    RunInfo,
+    State,
+    Status,
+)
 from hrcs_core.ros import qos
 from hrcs_core.settings import load_settings
 
@@ -204,6 +215,47 @@ def crash(bench):
     bench.end(child, None, status=1)
     bench.complains_of("ZeroDivisionError")
     bench.until(lambda: bench.commands[-1].brake_force_n == FULL_BRAKE_N)
+
+
+def bad_input_in_a_tick(bench):
+    sabotage = SABOTAGE.replace("1 / 0", "build_junction(load_settings()).route_for('up', 'left')")
+    imports = "from hrcs_core.junction import build_junction\nfrom hrcs_core.settings import *\n"
+    child = start("vehicle_node", *ON_ROUTE, prelude=imports + sabotage)
+    bench.until(lambda: bench.commands)
+    assert not bench.commands[-1].active
+    Path("fail").touch()
+    bench.end(child, None, status=2)
+    bench.until(lambda: brakes_fully(bench.commands[-1]))
+
+
+def refused_at_start_up(bench):
+    patient = "import hrcs_vehicle.ros.vehicle_node as n; n._DISCOVERY_WAIT_S = 60"
+    child = start("vehicle_node", "--set=vehicle.route=north_left", "--record=.", prelude=patient)
+    bench.end(child, None, status=2)
+    bench.until(lambda: bench.commands and brakes_fully(bench.commands[-1]))
+
+
+def words_with_the_bridge(bench):
+    prelude = """
+from hrcs_vehicle.controller import Controller
+sound = Controller.control
+def control(self, inputs):
+    with open("causes", "a") as causes:
+        print(inputs.override.cause.name, file=causes)
+    return sound(self, inputs)
+Controller.control = control
+"""
+    child = start("vehicle_node", *ON_ROUTE, prelude=prelude)
+    last_words = bench.listen(ros_type(Announcement), "car_1/last_word")
+    bench.take_control()
+    assert bench.until(lambda: last_words)[-1].registration.vehicle_id == "car_1"
+    bench.repeat(ros_type(Override), "car_1/override", lambda: to_ros(Override(1.0, Cause.DRIVER)))
+    bench.until(lambda: "DRIVER" in Path("causes").read_text())
+    bench.each_turn.pop()
+    tick = bench.latest("tick")
+    bench.until(lambda: bench.latest("tick") > tick + 10)
+    bench.end(child)
+    assert Path("causes").read_text().split()[-1] == "DRIVER"
 
 
 def shadow(bench):

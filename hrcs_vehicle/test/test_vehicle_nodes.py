@@ -18,6 +18,9 @@ BENCH = Path(__file__).with_name("car_bench.py")
         "last_brake SIGINT",
         "last_brake SIGTERM",
         "crash",
+        "bad_input_in_a_tick",
+        "refused_at_start_up",
+        "words_with_the_bridge",
         "shadow",
         "simulated_time",
         "twist_bridge",
@@ -28,6 +31,8 @@ def test_scene(ros, scene):
     assert bench.wait() == 0, bench.output
     assert "the scene ended well" in bench.output
     assert ("Traceback" in bench.output) == (scene == "crash"), bench.output
+    if scene in ("operator", "simulated_time"):
+        assert bench.output.count("stops dead without a word") == (scene == "operator")
 
 
 @pytest.mark.parametrize(

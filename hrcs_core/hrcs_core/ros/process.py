@@ -74,8 +74,9 @@ def run(build: Callable[[list[str]], Sequence[Any]], argv: Sequence[str] | None 
         _spin(nodes, caught)
         status = 0
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
         status = 2
+        _finish(nodes, f"{type(error).__name__}: {error}")
+        print(f"error: {error}", file=sys.stderr)
     except Exception as error:
         status = 1
         _finish(nodes, f"{type(error).__name__}: {error}")

@@ -27,6 +27,7 @@ class Arrival:
     speed_mps: float | None = None  # None leaves it to `traffic.entry_speed`
     type: str = ""  # empty for `vehicle.type`
     route: str = ""  # picks the lane, where several serve this approach and movement
+    priority: int = 0  # 0 is ordinary, and higher goes first
 
     def route_in(self, junction: Junction) -> Route:
         if not self.route:

@@ -21,6 +21,7 @@ from hrcs_core.records import (
     Fix,
     Inputs,
     Mission,
+    Override,
     Request,
     Roster,
     State,
@@ -54,6 +55,12 @@ _SERVICES = {
 _MAX_WAITING_REQUESTS = 8
 _ODOMETRY_WAKES = 32  # in one period; 100 Hz odometry at the lowest control rate needs 20
 _SHORTEST_TIMER_S = 0.001
+_DISCOVERY_WAIT_S = 1.5  # for the car to find a node that failed before it was heard
+_DISCOVERY_POLL_S = 0.02
+_FLOW_WARNING = (
+    "protocol.assurance is flow: a car that stops dead without a word, as when its computer "
+    "loses power, may be hit. On real cars, set it to fail_safe for the whole site"
+)
 
 
 class VehicleNode(Shell):
@@ -76,24 +83,37 @@ class VehicleNode(Shell):
         self._id = vehicle_id
         self._shadow = self.settings.vehicle.shadow
         self._period_s = 1.0 / self.settings.control.rate_hz
-        self._controller = Controller(self.settings, vehicle_id, boot or fresh_identity())
-        if not stepped:
-            check_drivable(self.settings)
-            _prepare_conflicts(self.settings)
         self._pacer = Pacer(self._period_s)
         self._requests: deque[Request] = deque()
         self._status: Status | None = None
+        self._override = Override()
         self._commanding = False
         self._reported_s = -math.inf
         self._logged = ""
         self._slowest_ms = 0.0
-        self.introduce(vehicle_id, record)
-        self._connect()
+        self._advertise()
+        try:
+            self._controller = Controller(self.settings, vehicle_id, boot or fresh_identity())
+            if not stepped:
+                check_drivable(self.settings)
+                _prepare_conflicts(self.settings)
+            self.introduce(vehicle_id, record)
+            self._subscribe()
+        except Exception as error:
+            self.failure = f"{type(error).__name__}: {error}"
+            self.finish()
+            raise
+        if not (stepped or self.simulated_time or self.settings.protocol.fail_safe):
+            self.get_logger().warning(_FLOW_WARNING)
 
     @property
     def received(self) -> int:
-        """How many fixes, rosters and missions have come since the start."""
-        return self._fixes.received + self._rosters.received + self._missions.received
+        """How many fixes, rosters, missions and overrides have come since the start."""
+        return sum(inbox.received for inbox in self._inboxes)
+
+    @property
+    def _inboxes(self) -> tuple[Inbox[Any], ...]:
+        return self._fixes, self._rosters, self._missions, self._overrides
 
     def request(self, request: Request) -> bool:
         """Queue a request for the next tick, if there is room. An emergency stop goes first."""
@@ -108,7 +128,7 @@ class VehicleNode(Shell):
         """Tick at this time, and say whether an announcement went out."""
         return self._tick(now_s)
 
-    def _connect(self) -> None:
+    def _advertise(self) -> None:
         vehicle_id = self._id
         self._statuses = self.create_publisher(
             ros_type(Status), topics.status(vehicle_id), qos.RELIABLE
@@ -122,17 +142,28 @@ class VehicleNode(Shell):
                 topics.ANNOUNCEMENTS,
                 qos.RELIABLE if self.stepped else qos.RADIO,
             )
+            self._last_words = self.create_publisher(
+                ros_type(Announcement),
+                topics.last_word(vehicle_id),
+                qos.RELIABLE if self.stepped else qos.COMMAND,
+            )
+
+    def _subscribe(self) -> None:
+        vehicle_id = self._id
         odometry, mission = topics.odometry(vehicle_id), topics.mission(vehicle_id)
+        override = topics.override(vehicle_id)
         if self.stepped:
             every = qos.RELIABLE.depth
             self._fixes = Inbox(self, Fix, odometry, qos.RELIABLE, wakes=every)
             self._rosters = Inbox(self, Roster, topics.ROSTER, qos.RELIABLE, wakes=every)
             self._missions = Inbox(self, Mission, mission, qos.RELIABLE, wakes=every)
+            self._overrides = Inbox(self, Override, override, qos.RELIABLE, wakes=every)
             return
         for name, (request, granted) in _SERVICES.items():
             callback = partial(self._on_request, request, granted)
             self.create_service(Trigger, f"{vehicle_id}/{name}", callback)
         self._missions = Inbox(self, Mission, mission, qos.COMMAND)
+        self._overrides = Inbox(self, Override, override, qos.NEWEST)
         self._fixes = Inbox(
             self, Fix, odometry, qos.SENSOR, wakes=_ODOMETRY_WAKES, on_arrival=self._on_odometry
         )
@@ -195,7 +226,10 @@ class VehicleNode(Shell):
         if self._shadow:
             announcement = None
         if announcement is not None:
-            self._announcements.publish(to_ros(announcement))
+            # The bridge's copy goes first: it must never know less than the other cars do.
+            message = to_ros(announcement)
+            self._last_words.publish(message)
+            self._announcements.publish(message)
         self._statuses.publish(to_ros(status))
         self._record_tick(inputs, announcement, status)
         before, self._status = self._status, status
@@ -213,6 +247,7 @@ class VehicleNode(Shell):
             if roster is None or newer(candidate, roster):
                 roster = candidate
         missions = self._missions.take()
+        self._override = [self._override, *self._overrides.take()][-1]
         return Inputs(
             # The clock is read last, so that no input seems to come from the future.
             now_s=(self.now_s() or 0.0) if step_s is None else step_s,
@@ -220,6 +255,7 @@ class VehicleNode(Shell):
             roster=roster,
             request=self._requests.popleft() if self._requests else Request.NONE,
             mission=missions[-1] if missions else Mission(),
+            override=self._override,
         )
 
     def _send(self, command: Command) -> None:
@@ -256,7 +292,7 @@ class VehicleNode(Shell):
             summary += f"; planning took {self._slowest_ms:.0f} ms, longer than a tick"
         if status.state in (State.FAULT, State.EMERGENCY):
             level = ERROR
-        undecodable = sum(box.undecodable for box in (self._fixes, self._rosters, self._missions))
+        undecodable = sum(box.undecodable for box in self._inboxes)
         values = {
             "state": status.state.name,
             "reason": status.reason,
@@ -280,8 +316,8 @@ class VehicleNode(Shell):
                 self.get_logger().warning(summary)
 
     def finish(self) -> None:
-        """Brake if this node is driving, tell the others, and wait until the car has heard."""
-        if self._status is None and not self._commanding:
+        """Brake if this node is driving or has failed, and wait until the car has heard."""
+        if self._status is None and not self.failure:
             return
         last_s = 0.0 if self._status is None else self._status.stamp_s
         step_s = last_s + self._period_s if self.stepped else None
@@ -299,8 +335,14 @@ class VehicleNode(Shell):
             self.deliver(*([self._commands] if self._commanding else []), self._statuses)
 
     def _fail(self, now_s: float) -> None:
-        """Brake without the controller, which can no longer be trusted."""
-        if self._commanding:
+        """Brake without the controller, which can no longer be trusted.
+
+        A car that its driver drives is braked too, since it may be about to enter the zone.
+        """
+        if not self._shadow:
+            deadline_s = time.monotonic() + (0.0 if self.stepped else _DISCOVERY_WAIT_S)
+            while not self._commands.get_subscription_count() and time.monotonic() < deadline_s:
+                time.sleep(_DISCOVERY_POLL_S)
             types = self.settings.vehicle_types
             in_use = "" if self._status is None else self._status.vehicle_type
             self._send(full_brake(types.get(in_use, types[self.settings.vehicle.type]), now_s))
