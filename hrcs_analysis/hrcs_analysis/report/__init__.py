@@ -16,7 +16,7 @@ from hrcs_core.settings import settings_to_yaml
 __all__ = ["render_report"]
 
 _LISTED_VIOLATIONS = 200
-_SCRIPTS = ("model.js", "charts.js", "map.js", "page.js")
+_SCRIPTS = ("drawing.js", "model.js", "charts.js", "map.js", "page.js")
 
 
 def render_report(run: Run) -> str:

@@ -1,38 +1,5 @@
 // The charts. Those with a line for each car show a window of time, so an hour stays readable.
 
-const CONFIG = {
-  responsive: true,
-  displaylogo: false,
-  modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
-};
-
-const axis = (text, more = {}) => ({
-  title: { text, standoff: 6 },
-  gridcolor: "#e8ecef",
-  zeroline: false,
-  automargin: true,
-  ...more,
-});
-
-function draw(id, traces, layout) {
-  const empty = traces.every((trace) => !trace.x.length);
-  const nothing = { text: "Nothing to show", showarrow: false, xref: "paper", yref: "paper" };
-  return Plotly.react(
-    id,
-    traces,
-    {
-      margin: { l: 50, r: 10, t: 24, b: 40 },
-      font: { family: "system-ui, sans-serif", size: 12, color: INK },
-      hovermode: "closest",
-      showlegend: false,
-      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-      annotations: empty ? [nothing] : [],
-      ...layout,
-    },
-    CONFIG,
-  );
-}
-
 const level = (y) => ({
   type: "line",
   xref: "paper",
@@ -43,9 +10,7 @@ const level = (y) => ({
   line: { color: RED, width: 1, dash: "dash" },
 });
 
-const ZONE = { type: "rect", fillcolor: "rgba(90,100,110,0.16)", line: { width: 0 }, layer: "below" };
 const { entry: zoneEntry, exit: zoneExit } = data.site;
-const zoneAcross = { ...ZONE, xref: "paper", x0: 0, x1: 1, y0: zoneEntry, y1: zoneExit };
 const zoneUp = (xref) => ({ ...ZONE, xref, yref: "paper", x0: zoneEntry, x1: zoneExit, y0: 0, y1: 1 });
 
 // One Plotly trace for many cars, with breaks between them: far faster than a trace each.
@@ -76,12 +41,7 @@ function linesByApproach(view, xKey, yKey, width) {
 }
 
 function drawDistance(view) {
-  return draw("distance", linesByApproach(view, "t", "s", 1.5), {
-    showlegend: true,
-    xaxis: axis("time, s", { range: [view.from, view.to] }),
-    yaxis: axis("position, m", { rangemode: "nonnegative" }),
-    shapes: [zoneAcross],
-  });
+  return draw("distance", linesByApproach(view, "t", "s", 1.5), distanceLayout(data.site, view.from, view.to));
 }
 
 function tube(group, colour) {

@@ -8,12 +8,11 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-import shapely
 
 from hrcs_analysis.audit import Kind
 from hrcs_analysis.collect.status import Diary
 from hrcs_analysis.metrics import plain
-from hrcs_analysis.roads import centre_line, lane_width_m
+from hrcs_analysis.roads import site_outline
 from hrcs_analysis.run import Run
 from hrcs_analysis.trace import Trace
 from hrcs_core.junction import Junction
@@ -53,7 +52,7 @@ def report_data(run: Run) -> dict[str, Any]:
                 "stride": stride,
                 "samples": dict(zip(_SAMPLE_COLUMNS, map(_packed, columns), strict=True)),
                 "cars": _cars(run, [part.shape[1] for part in samples]),
-                "site": _site(run),
+                "site": site_outline(run.junction, {trace.route for trace in run.traces}),
                 "speedLimits": _speed_limits(run),
                 "forceLimits": {
                     trace.type_name: [-trace.model.max_brake_force_n, trace.model.max_drive_force_n]
@@ -136,24 +135,6 @@ def _cars(run: Run, counts: list[int]) -> dict[str, list[Any]]:
         "delay": [car.delay_s for car in cars],
         "energy": [car.energy_kj for car in cars],
         "netEnergy": [car.net_energy_kj for car in cars],
-    }
-
-
-def _site(run: Run) -> dict[str, Any]:
-    junction, routes = run.junction, run.junction.routes.values()
-    used = {trace.route for trace in run.traces} or routes
-    lines = [centre_line(route, junction) - junction.centre for route in routes]
-    zone = np.array(junction.zone) - junction.centre
-    half_m = lane_width_m(junction) / 2
-    lanes = [shapely.LineString(line).buffer(half_m, cap_style="flat") for line in lines]
-    return {
-        "roads": [np.array(lane.exterior.coords).T.round(3).tolist() for lane in lanes],
-        "zone": zone.T.tolist(),
-        "zoneRadius": float(np.hypot(*zone.T).max()),
-        "radius": max(float(np.hypot(*line.T).max()) for line in lines),
-        "entry": min(route.entry_m for route in used),
-        "exit": max(route.exit_m for route in used),
-        "approaches": list(dict.fromkeys(route.approach for route in routes)),
     }
 
 

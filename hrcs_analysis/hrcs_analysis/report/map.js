@@ -1,25 +1,7 @@
 // The top-down view at one instant.
 
 const VIOLATION_SHOWN_S = 1;
-const CORNERS = [[1, 1], [1, -1], [-1, -1], [-1, 1], [1, 1]];
-
-const ground = ([x, y], fillcolor) => ({ x, y, mode: "none", fill: "toself", fillcolor, hoverinfo: "skip" });
-const scenery = [...data.site.roads.map((road) => ground(road, "#dfe4e9")), ground(data.site.zone, "#c4ccd4")];
-
-function outlines(group, fillcolor, line) {
-  const [x, y] = [[], []];
-  for (const { car, state } of group) {
-    const [cos, sin] = [Math.cos(state.heading), Math.sin(state.heading)];
-    for (const [along, across] of CORNERS) {
-      const [ahead, left] = [(along * car.length) / 2, (across * car.width) / 2];
-      x.push(state.x + ahead * cos - left * sin);
-      y.push(state.y + ahead * sin + left * cos);
-    }
-    x.push(null);
-    y.push(null);
-  }
-  return { x, y, mode: "lines", fill: "toself", fillcolor, line, hoverinfo: "skip" };
-}
+const scenery = sceneryOf(data.site);
 
 function drawMap(view) {
   const present = view.cars
@@ -54,13 +36,6 @@ function drawMap(view) {
     marker: { opacity: 0 },
     hoverinfo: "text",
   };
-  const wholeSite = element("whole-site").checked;
-  const reach = wholeSite ? data.site.radius : Math.min(data.site.radius, 5.5 * data.site.zoneRadius);
   const rings = [ringed((car) => car === view.chosen, INK, 2), ringed((car) => blamed.has(car.name), RED, 3)];
-  return draw("map", [...scenery, ...bodies, ...rings, labels], {
-    uirevision: String(wholeSite), // a reader's zoom outlasts each frame
-    margin: { l: 44, r: 4, t: 4, b: 40 },
-    xaxis: axis("east, m", { range: [-reach, reach], showgrid: false }),
-    yaxis: axis("north, m", { range: [-reach, reach], showgrid: false, scaleanchor: "x" }),
-  });
+  return draw("map", [...scenery, ...bodies, ...rings, labels], mapLayout(data.site, element("whole-site").checked));
 }

@@ -1,11 +1,7 @@
 // The run, unpacked from the page. `data.py` packs it.
 
-const element = (id) => document.getElementById(id);
 const data = JSON.parse(element("data").textContent);
 const UNKNOWN = 0xffff;
-const PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7f6a3c", "#6a51a3"];
-const RED = "#c81e1e";
-const INK = "#1c2630";
 
 const times = [
   ...["start", "end", "arrival", "committed", "crossed"].map((key) => data.cars[key]),
@@ -44,15 +40,7 @@ const approaches = data.site.approaches.filter((name) => data.cars.approach.incl
 const runStart = cars.reduce((least, car) => Math.min(least, car.start), Infinity);
 const runEnd = cars.reduce((most, car) => Math.max(most, car.end), -Infinity);
 
-const colourOf = (approach) => PALETTE[data.site.approaches.indexOf(approach) % PALETTE.length];
-
-function faded(colour, alpha) {
-  const [red, green, blue] = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
-  return `rgba(${red},${green},${blue},${alpha})`;
-}
-
-// Plotly reads tags and links in any text that it is given.
-const asText = (name) => name.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+const colourOf = (approach) => approachColour(data.site, approach);
 
 function stateAt(car, time) {
   const next = car.t.findIndex((sample) => sample >= time);
