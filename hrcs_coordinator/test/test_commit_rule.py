@@ -34,8 +34,17 @@ SITE = Relay(SETTINGS, 1).tick(0.0).site
 SIDES = ("north", "east", "south", "north", "east")
 LANES = ((0, 3), (1, 4))  # leader, follower
 CROSSING_S = 1.5
+EXAMPLES = 200  # for the intact rule, and for each mutant of it
 cars = st.integers(0, len(SIDES) - 1)
 some_cars = st.sets(cars)
+
+
+class Overlap(AssertionError):
+    """Two conflicting cars hold the junction at the same time."""
+
+
+class Overtaking(AssertionError):
+    """A car goes before the leader of its lane."""
 
 
 class Car:
@@ -122,6 +131,23 @@ class Junction(RuleBasedStateMachine):
         self.go_on({number}, {number}, rounds, set(range(len(SIDES))) - {number}, 0)
         self.commit({number})
 
+    @rule(restart=st.booleans())
+    def the_next_car_to_go_is_cut_off(self, restart):
+        """The worst moments, which chance seldom finds: it lapses, or a restart forgets it."""
+        self.go_on(set(), set(), 8, (), 0)
+        said = enumerate(self.said[-len(SIDES) :])
+        waiting = [(a.place.rank, n) for n, a in said if a.place.ticket and not self.cars[n].holds]
+        for _, number in sorted(waiting)[:1]:
+            if restart:
+                self.the_coordinator_restarts({number}, {number}, 8)
+            else:
+                self.one_car_loses_its_radio_while_the_others_go_on(number, 60)
+
+    @rule(number=cars, wish=st.integers(0, 5))
+    def one_car_hesitates_while_the_others_go_on(self, number, wish):
+        for _ in SIDES:
+            self.go_on(set(), set(), 3, set(range(len(SIDES))) - {number}, wish)
+
     @rule(keen=some_cars)
     def commit(self, keen):
         for number in sorted(keen):
@@ -149,13 +175,15 @@ class Junction(RuleBasedStateMachine):
         holders = [(SIDES[n] == "east", c.holds) for n, c in enumerate(self.cars) if c.holds]
         for east, mine in holders:
             for other_east, theirs in holders:
-                assert east == other_east or mine[1] <= theirs[0] or theirs[1] <= mine[0]
+                if east != other_east and mine[1] > theirs[0] and theirs[1] > mine[0]:
+                    raise Overlap(f"one holds it for {mine} and another for {theirs}")
 
     @invariant()
     def nobody_goes_before_its_lane_leader(self):
         for leader, follower in LANES:
             ahead, behind = (self.cars[n].holds or (math.inf,) for n in (leader, follower))
-            assert ahead[0] <= behind[0]
+            if behind[0] < ahead[0]:
+                raise Overtaking(f"c{follower} enters at {behind[0]} and c{leader} at {ahead[0]}")
 
     def teardown(self):
         if not hasattr(self, "cars"):
@@ -174,11 +202,11 @@ class Junction(RuleBasedStateMachine):
         self.nobody_goes_before_its_lane_leader()
 
 
-def explore(examples):
+def explore():
     run_state_machine_as_test(
         Junction,
         settings=settings(
-            max_examples=examples,
+            max_examples=EXAMPLES,
             stateful_step_count=15,
             derandomize=True,
             deadline=None,
@@ -190,18 +218,18 @@ def explore(examples):
 
 
 def test_commitments_never_overlap_and_all_finish_once_the_radio_heals():
-    explore(200)
+    explore()
 
 
 @pytest.mark.parametrize("removed", right_of_way.CONDITIONS, ids=lambda rule: rule.__name__)
 def test_each_condition_is_needed(removed, monkeypatch):
     kept = tuple(rule for rule in right_of_way.CONDITIONS if rule is not removed)
     monkeypatch.setattr(right_of_way, "CONDITIONS", kept)
-    with pytest.raises(AssertionError):
-        explore(3000)
+    with pytest.raises(Overtaking if "leaders" in removed.__name__ else Overlap):
+        explore()
 
 
 def test_waiting_for_committed_cars_to_exit_is_needed(monkeypatch):
     monkeypatch.setattr(Car, "obeys_commitments", False)
-    with pytest.raises(AssertionError):
-        explore(3000)
+    with pytest.raises(Overlap):
+        explore()

@@ -33,21 +33,23 @@ def test_four_cars_cross_safely_and_their_bags_replay(ros, tmp_path):
     ended = rehearsal.process.poll
     rehearsal.wait_until(lambda: polls_s.append(time.monotonic()) or ended() is not None, 500.0)
     status, pause_s = ended(), float(np.diff(polls_s).max(initial=0.0))
-    if status == 1 and pause_s > LONGEST_PAUSE_S:
-        pytest.skip(f"the whole machine stood still for {pause_s:.1f} s, which no bound covers")
     if status == 2 and CANNOT in rehearsal.output:
         pytest.skip(rehearsal.output.strip())
-    assert status == 0, rehearsal.output
-
     out = tmp_path / "out"
+    assert (out / "summary.json").exists(), rehearsal.output
     summary = json.loads((out / "summary.json").read_text())
-    assert (summary["violations"], summary["finished"]) == (0, 8)
+    assert summary["violations"] == 0, f"longest pause {pause_s:.1f} s\n{rehearsal.output}"
+    for log in out.glob("*.log"):
+        assert "Traceback" not in log.read_text()
+    # A pause may stop cars for good, which is safe. It excuses nothing else.
+    if summary["finished"] < 8 and pause_s > LONGEST_PAUSE_S:
+        pytest.skip(f"safe but unfinished: the whole machine stood still for {pause_s:.1f} s")
+    assert (status, summary["finished"]) == (0, 8), rehearsal.output
+
     measured = json.loads((out / "rehearsal.json").read_text())
     assert measured["coordinators_heard"] == 2
     assert 0.05 < measured["radio_packets_lost"] / measured["radio_packets"] < 0.15
     assert measured["latency_samples"] > 100
-    for log in out.glob("*.log"):
-        assert "Traceback" not in log.read_text()
 
     replay = ros.python("-m", "hrcs_sim", "replay", out / "bags" / "car_1")
     assert replay.wait() == 0, replay.output
