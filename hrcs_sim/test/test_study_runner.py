@@ -12,7 +12,7 @@ from study_toys import toy_cases
 
 from hrcs_core.errors import InputError
 from hrcs_sim.cli import main
-from hrcs_sim.studies import catalogue, runner, workers
+from hrcs_sim.studies import catalogue, runner, store, workers
 from hrcs_sim.studies.findings import Findings, Study, Table
 from hrcs_sim.studies.runner import run_cases
 from hrcs_sim.studies.statistics import estimate, failure_bound, mean, paired_difference
@@ -53,6 +53,13 @@ def test_results_of_other_settings_arguments_or_code_are_not_reused(tmp_path, mo
     for module in (runner, workers):
         monkeypatch.setattr(module, "code_version", lambda: "a later version")
     assert not any(reused(run_cases(toy_cases(), tmp_path, jobs=1)))
+
+
+@pytest.mark.parametrize("solver", ["osqp", "clarabel", "daqp", "highspy", "scs", "qpsolvers"])
+def test_the_code_version_follows_each_solver(solver, monkeypatch):
+    before, version = store.code_version(), store._version
+    monkeypatch.setattr(store, "_version", lambda name: "999" if name == solver else version(name))
+    assert store.code_version.__wrapped__() != before
 
 
 def test_the_code_version_follows_the_source_and_not_its_place(tmp_path):

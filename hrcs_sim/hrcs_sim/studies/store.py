@@ -11,8 +11,14 @@ from pathlib import Path
 
 from hrcs_sim.studies.cases import Case, Metrics
 
-_PACKAGES = ("hrcs_core", "hrcs_vehicle", "hrcs_coordinator", "hrcs_analysis", "hrcs_sim")
-_LIBRARIES = ("numpy", "scipy", "osqp", "shapely", "cvxpy", "libsumo")
+_PACKAGES = (
+    *("hrcs_core", "hrcs_vehicle", "hrcs_coordinator"),
+    *("hrcs_analysis", "hrcs_commissioning", "hrcs_sim"),
+)
+_LIBRARIES = ("numpy", "scipy", "shapely", "libsumo", "qpsolvers", "cvxpy")
+_SOLVERS = ("osqp", "clarabel", "daqp", "highspy", "scs")
+# Where the back end of qpsolvers and its distribution differ in name.
+_DISTRIBUTIONS = {"highs": "highspy", "proxqp": "proxsuite", "gurobi": "gurobipy"}
 
 
 def _version(library: str) -> str:
@@ -20,6 +26,14 @@ def _version(library: str) -> str:
         return metadata.version(library)
     except metadata.PackageNotFoundError:
         return "absent"
+
+
+def _solvers() -> list[str]:
+    """Those that the reference solutions use, and any other that `planner.solver` could name."""
+    from qpsolvers import available_solvers
+
+    installed = {_DISTRIBUTIONS.get(name, name) for name in available_solvers}
+    return [*_SOLVERS, *sorted(installed - set(_SOLVERS))]
 
 
 def source_digest(folders: list[Path]) -> str:
@@ -40,7 +54,7 @@ def code_version() -> str:
     """Changes with any source file or numerical library that could change a result."""
     specs = [util.find_spec(package) for package in _PACKAGES]
     folders = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
-    libraries = (f"{name} {_version(name)}" for name in _LIBRARIES)
+    libraries = (f"{name} {_version(name)}" for name in (*_LIBRARIES, *_solvers()))
     return ", ".join([f"source {source_digest(folders)}", *libraries])
 
 
