@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
+import runpy
 import signal
 import subprocess
 import sys
@@ -19,7 +20,9 @@ from pathlib import Path
 
 import pytest
 
-from hrcs_sim.ros.loopback import PrivateDomain
+# By its path, since `colcon test` gives a package's tests only the packages that it depends on.
+_LOOPBACK = Path(__file__).parent / "hrcs_sim" / "hrcs_sim" / "ros" / "loopback.py"
+PrivateDomain = runpy.run_path(str(_LOOPBACK))["PrivateDomain"]
 
 DEADLINE_S = 180.0  # only a broken test waits this long, however busy the machine
 

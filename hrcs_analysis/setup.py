@@ -5,6 +5,12 @@ from glob import glob
 from setuptools import find_namespace_packages, setup
 
 NAME = "hrcs_analysis"
+CONFIG_FILES = sorted(glob("../config/*.rviz"))
+if not CONFIG_FILES:
+    raise FileNotFoundError(
+        f"{NAME} installs ../config/*.rviz, which is missing: "
+        "put the whole repository in the workspace, and build with --packages-up-to"
+    )
 
 setup(
     name=NAME,
@@ -15,7 +21,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
-        (f"share/{NAME}/config", glob("../config/*.rviz")),
+        (f"share/{NAME}/config", CONFIG_FILES),
     ],
     extras_require={"test": ["pytest"]},
     entry_points={

@@ -5,6 +5,12 @@ from glob import glob
 from setuptools import find_namespace_packages, setup
 
 NAME = "hrcs_core"
+CONFIG_FILES = sorted(glob("../config/*.yaml"))
+if not CONFIG_FILES:
+    raise FileNotFoundError(
+        f"{NAME} installs ../config/*.yaml, which is missing: "
+        "put the whole repository in the workspace, and build with --packages-up-to"
+    )
 
 setup(
     name=NAME,
@@ -14,7 +20,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
-        (f"share/{NAME}/config", sorted(glob("../config/*.yaml"))),
+        (f"share/{NAME}/config", CONFIG_FILES),
     ],
     extras_require={"test": ["pytest"]},
 )

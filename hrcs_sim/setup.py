@@ -5,6 +5,12 @@ from glob import glob
 from setuptools import find_namespace_packages, setup
 
 NAME = "hrcs_sim"
+LAUNCH_FILES = sorted(glob("../launch/intersection.launch.py"))
+if not LAUNCH_FILES:
+    raise FileNotFoundError(
+        f"{NAME} installs ../launch/intersection.launch.py, which is missing: "
+        "put the whole repository in the workspace, and build with --packages-up-to"
+    )
 
 setup(
     name=NAME,
@@ -14,7 +20,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
-        (f"share/{NAME}/launch", glob("../launch/intersection.launch.py")),
+        (f"share/{NAME}/launch", LAUNCH_FILES),
         ("bin", ["bin/hrcs"]),
     ],
     extras_require={"test": ["pytest"]},

@@ -45,6 +45,23 @@ def test_package_xml_lists_the_packages_that_colcon_test_must_put_on_the_path(pa
     assert imported_by(package, "test") & set(PYTHON_PACKAGES) <= listed
 
 
+@pytest.mark.parametrize("package", PYTHON_PACKAGES)
+def test_a_package_cut_off_from_the_files_that_it_installs_says_so(package, tmp_path):
+    script = (ROOT / package / "setup.py").read_text()
+    for pattern in re.findall(r'glob\("(\.\./.+?)"\)', script):
+        result = subprocess.run(
+            [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+        )
+        assert result.returncode == 1
+        assert f"{package} installs {pattern}, which is missing" in result.stderr
+
+
+def test_the_shared_fixtures_need_no_package_on_the_path():
+    block = f"import sys; sys.modules.update(dict.fromkeys({PYTHON_PACKAGES}))"
+    load = f"import runpy; runpy.run_path({str(ROOT / 'conftest.py')!r})"
+    subprocess.run([sys.executable, "-c", f"{block}; {load}"], check=True)
+
+
 def test_every_package_has_the_same_version():
     manifests = ROOT.glob("hrcs_*/package.xml")
     versions = [ElementTree.parse(path).findtext("version") for path in manifests]
