@@ -53,9 +53,8 @@ def check_registration(registration: Registration, junction: Junction) -> None:
         raise MalformedError("bad identity")
     if registration.route not in junction.routes:
         raise MalformedError("unknown route")
-    if not (
-        0 < body.length_m <= junction.max_length_m and 0 < body.width_m <= junction.max_width_m
-    ):
+    size = body.length_m, body.width_m
+    if not (min(size) > 0 and junction.routes[registration.route].admits(*size)):
         raise MalformedError("size that the site does not admit")
     if not (0 < body.max_accel_mps2 < 100 and 0 < body.max_brake_mps2 < 100):
         raise MalformedError("bad limits")

@@ -21,6 +21,9 @@ class Assignment:
         self.route = self.junction.routes[route_name]
         self.envelope = envelope_for(settings, type_name)
         self.car = settings.vehicle_types[type_name]
+        if not self.route.admits(self.car.length_m, self.car.width_m):
+            most = f"{self.route.max_length_m:g} x {self.route.max_width_m:g} m"
+            raise InputError(f"vehicle.route: {route_name} admits up to {most}, not a {type_name}")
         self.tick_s = 1 / settings.control.rate_hz
         self.hold_m = self.junction.hold_line_m(route_name, (self.car.length_m, self.car.width_m))
         self.clear_m = self.route.exit_m + self.car.length_m

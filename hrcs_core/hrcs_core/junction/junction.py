@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import dataclasses
 import enum
 import hashlib
 import json
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import product
-from typing import Protocol
+from typing import Any, Protocol
 
 import shapely
 
@@ -26,6 +27,12 @@ _LENGTH_SHARES = (1.0, 0.7, 0.4, 0.1)
 # Sizes come over the radio, so the caches are bounded.
 _CACHED_PAIRS = 32768
 _CACHED_SWEEPS = 512
+# Keys of lanes and routes that always count in the fingerprint. Others count once they are set,
+# so that the sites in bags of format 1 keep theirs.
+_FORMAT_1_KEYS = {
+    *("points_m", "approach", "movements", "grade", "speed_limit_mps"),
+    *("entry", "exit", "movement", "via_m"),
+}
 
 
 class ConflictKind(enum.Enum):
@@ -48,6 +55,11 @@ class Conflict:
     end_m: float
     other_start_m: float
     other_end_m: float
+
+
+def admitted_sizes(route: Route) -> list[Size]:
+    """Sizes whose sweeps together stand for those of all the vehicles that a route admits."""
+    return [(route.max_length_m * share, route.max_width_m) for share in _LENGTH_SHARES]
 
 
 class Junction:
@@ -100,11 +112,13 @@ class Junction:
         """
         others = list(dict.fromkeys([*sizes, *([own] if own else [])]))
         for route, size in product(self.routes, others):
-            self.hold_line_m(route, size)
+            if self.routes[route].admits(*size):
+                self.hold_line_m(route, size)
         for a, size, b, other in product(
             self.routes, [own] if own else others, self.routes, others
         ):
-            if self.conflict(a, size, b, other):
+            admitted = self.routes[a].admits(*size) and self.routes[b].admits(*other)
+            if admitted and self.conflict(a, size, b, other):
                 self.conflict(b, other, a, size)
                 self.extra_gap_m(a, size, b, other)
 
@@ -165,7 +179,8 @@ class Junction:
         ) -> tuple[float, float]:
             clear_m = route.exit_m + length_m
             if kind is ConflictKind.DIVERGING:
-                return -math.inf, end
+                # Side by side in a turn pocket, vehicles still keep their order.
+                return -math.inf, max(end, first.entry_m + length_m, second.entry_m + length_m)
             if whole:
                 start, end = min(start, route.entry_m), max(end, clear_m)
             return start, clear_m if kind is ConflictKind.MERGING else end
@@ -184,36 +199,42 @@ class Junction:
     @cached_property
     def _admitted_areas(self) -> dict[str, shapely.Geometry]:
         """For each route, the ground that any admitted vehicle may cover."""
-        sizes = [(self.max_length_m * share, self.max_width_m) for share in _LENGTH_SHARES]
         areas = {
-            name: shapely.union_all([self.swept_area(name, size) for size in sizes])
-            for name in self.routes
+            name: shapely.union_all([self.swept_area(name, size) for size in admitted_sizes(route)])
+            for name, route in self.routes.items()
         }
         shapely.prepare(list(areas.values()))
         return areas
 
-    def _new_hold_line_m(self, name: str, size: Size) -> float:
-        largest = self.max_length_m, self.max_width_m
-        if size != largest:
-            self._hold_line_m(name, largest)  # A site must hold all that it admits, whoever asks.
-        route, sweep = self.routes[name], self._sweep(name, size)
-        line_m = route.entry_m
+    def _contacts(self, name: str, size: Size) -> Iterator[tuple[Route, float, float]]:
+        """The front positions between which a body can touch the vehicles of each route."""
         for other in self.routes.values():
-            span = sweep.touching(self._admitted_areas[other.name])
-            if span is None:
-                continue
+            if span := self._sweep(name, size).touching(self._admitted_areas[other.name]):
+                yield other, *span
+
+    def _new_hold_line_m(self, name: str, size: Size) -> float:
+        route = self.routes[name]
+        largest = route.max_length_m, route.max_width_m
+        if size != largest:
+            line_m = self._hold_line_m(name, largest)  # A site must hold all that it admits.
+            if not route.admits(*size):
+                return line_m
+        line_m = route.entry_m
+        for other, start_m, end_m in self._contacts(name, size):
             if other.lane != route.lane:
-                line_m = min(line_m, span[0])
-                if span[0] < route.entry_m / 2:
-                    raise self._too_close(route, other, "before", "entries", route.lane)
+                line_m = min(line_m, start_m)
+                if start_m <= 0.0:
+                    raise self._too_close(route, other, "before", "entries", route.entry)
             if other.exit_lane != route.exit_lane:
-                if math.isinf(span[1]):
+                if math.isinf(end_m):
                     raise self._too_close(route, other, "after", "exits", route.exit_lane)
-                if span[1] > route.end_m(size[0]) + 1e-6:
+                if end_m > route.end_m(size[0]) + 1e-6:
+                    own = self._site.exits.get(route.exit_lane)
+                    lane = f"exits.{route.exit_lane}." if own and own.exit_lane_m else ""
                     raise SiteError(
-                        "junction.exit_lane_m",
+                        f"junction.{lane}exit_lane_m",
                         f"{route.name} would end before it is clear of {other.name}; "
-                        f"set more than {span[1] - route.exit_m - size[0]:.3g}",
+                        f"set more than {end_m - route.exit_m - size[0]:.3g}",
                     )
         return line_m
 
@@ -221,7 +242,8 @@ class Junction:
         return SiteError(
             f"junction.{kind}.{lane}" if self._site.entries else "junction.lane_width_m",
             f"vehicles on {route.name} and {other.name} could touch long {when} the junction; "
-            "part the lanes, or lower junction.max_width_m or rules.lateral_margin_m",
+            "part the lanes, or lower junction.max_width_m or rules.lateral_margin_m"
+            + (f", or junction.routes.{route.name}.max_width_m" if self._site.routes else ""),
         )
 
 
@@ -229,8 +251,12 @@ def _fingerprint(site: JunctionSettings, rules: RuleSettings, protocol: Hashable
     """A digest of what all on a site must agree on. It is made from the settings, not from
     computed geometry, whose last digits differ between processors."""
 
+    def counted(group: Any) -> dict[str, object]:
+        values = {key: getattr(group, key.name) for key in dataclasses.fields(group)}
+        return {k.name: v for k, v in values.items() if k.name in _FORMAT_1_KEYS or v != k.default}
+
     def listed(groups: Mapping[str, object]) -> dict[str, object]:
-        return {name: vars(group) for name, group in groups.items()}
+        return {name: counted(group) for name, group in groups.items()}
 
     # Sites in `flow` keep the fingerprint that bags of format 1 hold, so that those still replay.
     terms = {key: value for key, value in vars(protocol).items() if value != "flow"}

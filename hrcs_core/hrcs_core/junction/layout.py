@@ -13,6 +13,7 @@ from hrcs_core.junction import path
 from hrcs_core.junction.path import Path, Piece, Point
 from hrcs_core.junction.route import Route
 from hrcs_core.junction.site import (
+    ALL_MOVEMENTS,
     COMPASS_DEG,
     MOVEMENTS,
     Connection,
@@ -27,6 +28,7 @@ MAX_LANE_M = 5000.0
 _STRAIGHT_RAD = math.radians(40)
 _U_TURN_RAD = math.radians(155)
 _Lanes = Mapping[str, list[Piece]]
+_Stretch = tuple[float, float, float]  # start, end, speed limit
 
 
 class SiteError(InputError):
@@ -44,6 +46,8 @@ def movement_of(turn_rad: float) -> str:
     """The movement that a change of heading amounts to."""
     if abs(turn_rad) <= _STRAIGHT_RAD:
         return "straight"
+    if abs(turn_rad) >= _U_TURN_RAD:
+        return "uturn"
     return "left" if turn_rad > 0 else "right"
 
 
@@ -116,7 +120,7 @@ def _thinned(points: Sequence[Point], site: JunctionSettings) -> list[Point]:
     return [(x, y) for x, y in line.coords]
 
 
-def _smoothed(key: str, points: Sequence[Point], site: JunctionSettings) -> list[Piece]:
+def smoothed(key: str, points: Sequence[Point], site: JunctionSettings) -> list[Piece]:
     length_m = sum(math.dist(a, b) for a, b in pairwise(points))
     if length_m > MAX_LANE_M:
         raise SiteError(key, f"is {length_m:.0f} m long, over {MAX_LANE_M:.0f} m; check for a typo")
@@ -166,10 +170,8 @@ def _implied_connections(
 ) -> Iterator[tuple[str, Connection]]:
     for lane, entry in entries.items():
         turns = {name: _turn_rad(ins[lane], pieces) for name, pieces in outs.items()}
-        for movement in (m for m in MOVEMENTS if m in entry.movements):
-            ways = [
-                n for n, t in turns.items() if abs(t) < _U_TURN_RAD and movement_of(t) == movement
-            ]
+        for movement in (m for m in ALL_MOVEMENTS if m in entry.movements):
+            ways = [name for name, turn in turns.items() if movement_of(turn) == movement]
             if len(ways) > 1:
                 raise SiteError(
                     "junction.routes",
@@ -205,7 +207,7 @@ def _connections(
     return found
 
 
-def _inside(
+def inner_path(
     name: str, way: Connection, entry: list[Piece], out: list[Piece], site: JunctionSettings
 ) -> list[Piece]:
     """The path through the junction. It meets both lanes without a kink."""
@@ -216,7 +218,8 @@ def _inside(
         cause = f"{span_m:.3g} m from entry {way.entry} to exit {way.exit} is not a junction"
         raise SiteError(key, cause)
     bearing = math.atan2(end[1] - start[1], end[0] - start[0])
-    if max(abs(path.wrap(bearing - pose[2])) for pose in (start, end)) > math.radians(100):
+    behind = max(abs(path.wrap(bearing - pose[2])) for pose in (start, end)) > math.radians(100)
+    if behind and not way.via_m:
         raise SiteError(key, f"exit {way.exit} starts behind the end of entry {way.entry}")
     if not way.via_m:
         return _drivable(key, path.connect(start, end), site, f"give {name} more room")
@@ -227,7 +230,9 @@ def _inside(
         for point in _points(key, way.via_m)
         if min(math.dist(point, start[:2]), math.dist(point, end[:2])) > clear_m
     ]
-    if not via or max(math.dist(point, start[:2]) for point in via) > 3 * span_m:
+    # The way round a roundabout may end beside its start.
+    reach_m = 100 * site.max_width_m if len(via) > 3 else 3 * span_m
+    if not via or max(math.dist(point, start[:2]) for point in via) > reach_m:
         raise SiteError(key, "its points must lie inside the junction, between the two lanes")
     kept = _thinned([start[:2], *via, end[:2]], site)
     if len(set(kept)) < len(kept):
@@ -235,9 +240,42 @@ def _inside(
     return _drivable(key, path.through(start, kept[1:-1], end), site, "check the points there")
 
 
-def _curves(
-    way: Path, top_mps: float, rules: RuleSettings
-) -> tuple[tuple[float, float, float], ...]:
+def _shared_lane(name: str, entries: Mapping[str, EntryLane], site: JunctionSettings) -> str:
+    """The entry whose queue this one's vehicles are part of."""
+    trunk, key = entries[name].shares_lane_with, f"junction.entries.{name}.shares_lane_with"
+    if not trunk:
+        return name
+    if trunk not in entries:
+        raise SiteError(key, one_of(trunk, entries))
+    if entries[trunk].shares_lane_with:
+        raise SiteError(key, f"{trunk} is itself a branch; name the entry that all branch from")
+    if math.dist(*(entries[n].points_m[:2] for n in (name, trunk))) > 2 * site.survey_tolerance_m:
+        raise SiteError(key, f"{name} must start at the first point of {trunk}")
+    return trunk
+
+
+def _lane_numbers(entries: Mapping[str, EntryLane], ins: _Lanes) -> dict[str, int]:
+    def lanes_to_the_right(name: str) -> int:
+        mouth, side = Piece(*path.end_of(ins[name]), 0.0, 0.0), entries[name].approach or name
+        others = (n for n, lane in entries.items() if n != name and (lane.approach or n) == side)
+        return sum(mouth.foot(*path.end_of(ins[other])[:2])[1] < 0 for other in others)
+
+    return {name: e.lane_number or 1 + lanes_to_the_right(name) for name, e in entries.items()}
+
+
+def _signed(key: str, numbers: Sequence[float], start_m: float, end_m: float) -> list[_Stretch]:
+    """The limits of one part of a route, end to end. Before its first sign there is none."""
+    key += ".speed_limits"
+    distances, limits = list(numbers[::2]), [math.inf, *numbers[1::2]]
+    if len(numbers) % 2 or distances != sorted(set(distances)):
+        raise SiteError(key, "needs a distance and a limit for each stretch, the nearest first")
+    if not all(0.05 <= limit <= 70.0 for limit in limits[1:]):
+        raise SiteError(key, "a limit must be from 0.05 to 70 m/s")
+    edges = [start_m, *(min(start_m + distance, end_m) for distance in distances), end_m]
+    return [(a, b, limit) for (a, b), limit in zip(pairwise(edges), limits, strict=True) if a < b]
+
+
+def _curves(way: Path, top_mps: float, rules: RuleSettings) -> tuple[_Stretch, ...]:
     limits = (
         (start, start + piece.length_m, math.sqrt(rules.lateral_accel_mps2 / abs(piece.curvature)))
         for start, piece in zip(way.starts_m, way.pieces, strict=True)
@@ -252,31 +290,51 @@ def build_routes(site: JunctionSettings, rules: RuleSettings) -> dict[str, Route
 
     def pieces(kind: str, name: str, numbers: Sequence[float]) -> list[Piece]:
         key = f"junction.{kind}.{name}.points_m" if site.entries else "junction.approach_m"
-        return _smoothed(key, _points(key, numbers), site)
+        return smoothed(key, _points(key, numbers), site)
 
     ins = {name: pieces("entries", name, lane.points_m) for name, lane in entries.items()}
     outs = {name: pieces("exits", name, lane.points_m) for name, lane in exits.items()}
-    if site.entries:
+    # A map leaves no doubt about directions, and its lanes may curl back towards the junction.
+    if site.entries and not any(lane.roads for lane in entries.values()):
         _check_directions(ins, outs)
+    numbers = _lane_numbers(entries, ins)
     routes = {}
     for name, way in _connections(site, entries, ins, outs).items():
         lane, before, beyond = entries[way.entry], ins[way.entry], outs[way.exit]
-        inside = _inside(name, way, before, beyond, site)
+        inside = inner_path(name, way, before, beyond, site)
         whole = Path([*before, *inside, *beyond])
-        top_mps = min(site.speed_limit_mps, lane.speed_limit_mps or math.inf)
+        out, entry_m, exit_m = exits[way.exit], *map(path.length_of, (before, before + inside))
+        signs = [
+            *_signed(f"junction.entries.{way.entry}", lane.speed_limits, 0.0, entry_m),
+            *_signed(f"junction.routes.{name}", way.speed_limits, entry_m, exit_m),
+            *_signed(f"junction.exits.{way.exit}", out.speed_limits, exit_m, exit_m + MAX_LANE_M),
+        ]
+        highest_mps = max(limit for *_, limit in signs)
+        top_mps = min(site.speed_limit_mps, lane.speed_limit_mps or math.inf, highest_mps)
+        signs.append((0.0, 0.0, lane.entry_speed_mps or math.inf))
+        # A car whose position is in doubt may be just before the zone, under the same limit.
+        slow = [(a or -site.max_length_m, b, limit) for a, b, limit in signs if limit < top_mps]
         turned = movement_of(_turn_rad(before, beyond))
         routes[name] = Route(
             name=name,
             approach=lane.approach or way.entry,
             movement=turned if way.movement == "auto" else way.movement,
-            lane=way.entry,
+            lane=_shared_lane(way.entry, entries, site),
             exit_lane=way.exit,
-            entry_m=path.length_of(before),
-            exit_m=path.length_of([*before, *inside]),
-            exit_lane_m=site.exit_lane_m,
+            entry_m=entry_m,
+            exit_m=exit_m,
+            exit_lane_m=out.exit_lane_m or site.exit_lane_m,
             grade=lane.grade,
             top_speed_mps=top_mps,
-            curves=_curves(whole, top_mps, rules),
+            curves=(*_curves(whole, top_mps, rules), *slow),
             path=whole,
+            entry=way.entry,
+            lane_number=numbers[way.entry],
+            max_length_m=min(way.max_length_m or math.inf, site.max_length_m),
+            max_width_m=min(way.max_width_m or math.inf, site.max_width_m),
+            bus_lane=way.bus_lane,
+            entry_roads=lane.roads,
+            inner_roads=way.roads,
+            exit_roads=out.roads,
         )
     return routes

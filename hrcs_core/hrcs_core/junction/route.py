@@ -15,8 +15,10 @@ from hrcs_core.junction.path import Path, Pose
 class Route:
     """Positions run along the path from the start of the control zone.
 
-    The junction lies between `entry_m` and `exit_m`. Routes with the same `lane` have the same
-    positions up to `entry_m`. `curves` holds (start, end, speed limit) for each slow stretch.
+    The junction lies between `entry_m` and `exit_m`. Routes with the same `lane` start together,
+    and their vehicles keep single file at least up to `entry_m`. A turn pocket has the `lane` that
+    feeds it, and an `entry` of its own. `curves` holds (start, end, speed limit) for each stretch
+    that a bend or a sign makes slower than `top_speed_mps`.
     """
 
     name: str
@@ -31,13 +33,25 @@ class Route:
     top_speed_mps: float
     curves: tuple[tuple[float, float, float], ...]
     path: Path = field(repr=False)
+    entry: str = ""
+    lane_number: int = 1  # from the kerb, at the junction
+    max_length_m: float = math.inf
+    max_width_m: float = math.inf
+    bus_lane: bool = False
+    # The map's ids, in driving order. A site that was not imported has none.
+    entry_roads: tuple[str, ...] = ()
+    inner_roads: tuple[str, ...] = ()
+    exit_roads: tuple[str, ...] = ()
+
+    def admits(self, length_m: float, width_m: float) -> bool:
+        return length_m <= self.max_length_m and width_m <= self.max_width_m
 
     def end_m(self, length_m: float) -> float:
         """Where the front bumper is when control is handed back."""
         return self.exit_m + length_m + self.exit_lane_m
 
     def speed_limit(self, position_m: ArrayLike, length_m: float) -> NDArray[np.float64]:
-        """The limit at front bumper positions. A curve's holds while any of the body is in it."""
+        """The limit at front bumper positions. A lower one holds while any of the body is in it."""
         front = np.asarray(position_m, dtype=float)
         limit = np.full(front.shape, self.top_speed_mps)
         for start, end, speed in self.curves:

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 from hrcs_core.declare import Named, setting
 
 MOVEMENTS = ("straight", "left", "right")
+ALL_MOVEMENTS = (*MOVEMENTS, "uturn")
 COMPASS_DEG = {"north": 0.0, "east": 90.0, "south": 180.0, "west": 270.0}
 _FAR_M = 1e8
+_LIMITS = "Distance, limit, distance, limit, ...: each limit holds from that far along {}."
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,21 @@ class EntryLane:
     )
     approach: str = setting("", "The side it comes from; empty is the lane's name.", is_name=True)
     movements: tuple[str, ...] = setting(
-        MOVEMENTS, "Where it may lead, unless `routes` are listed.", choices=MOVEMENTS
+        MOVEMENTS, "Where it may lead, unless `routes` are listed.", choices=ALL_MOVEMENTS
     )
     grade: float = setting(0.0, "Rise over run, for the whole of its routes.", "", -0.3, 0.3)
     speed_limit_mps: float = setting(0.0, "A lower limit for its routes; 0 is none.", "m/s", 0, 70)
+    speed_limits: tuple[float, ...] = setting((), _LIMITS.format("it"), "m, m/s", 0.0, 5000.0)
+    entry_speed_mps: float = setting(
+        0.0, "A limit at its start only, for a lane too short to stop in; 0 is none.", "m/s", 0, 70
+    )
+    shares_lane_with: str = setting(
+        "", "For a turn pocket: the entry that it starts with and branches from.", is_name=True
+    )
+    lane_number: int = setting(
+        0, "From the kerb, starting at 1; 0 counts the approach's lanes from the right.", "", 0, 32
+    )
+    roads: tuple[str, ...] = setting((), "The map's ids of the roads that it runs along, in order.")
 
 
 @dataclass(frozen=True)
@@ -34,6 +47,11 @@ class ExitLane:
     points_m: tuple[float, ...] = setting(
         (), "x, y, x, y, ... from the junction outwards.", "m", -_FAR_M, _FAR_M
     )
+    speed_limits: tuple[float, ...] = setting((), _LIMITS.format("it"), "m, m/s", 0.0, 5000.0)
+    exit_lane_m: float = setting(
+        0.0, "Replaces `junction.exit_lane_m` on this lane, unless it is 0.", "m", 0.0, 1000.0
+    )
+    roads: tuple[str, ...] = setting((), "The map's ids of the roads that it runs along, in order.")
 
 
 @dataclass(frozen=True)
@@ -42,9 +60,18 @@ class Connection:
 
     entry: str = setting("", "A name under `junction.entries`.", is_name=True)
     exit: str = setting("", "A name under `junction.exits`.", is_name=True)
-    movement: str = setting("auto", "`auto` goes by the angle.", choices=("auto", *MOVEMENTS))
+    movement: str = setting("auto", "`auto` goes by the angle.", choices=("auto", *ALL_MOVEMENTS))
     via_m: tuple[float, ...] = setting(
         (), "x, y, ... inside the junction; empty is the gentlest arc.", "m", -_FAR_M, _FAR_M
+    )
+    speed_limits: tuple[float, ...] = setting(
+        (), _LIMITS.format("its way through the junction"), "m, m/s", 0.0, 5000.0
+    )
+    max_length_m: float = setting(0.0, "Bars longer vehicles; 0 is the site's.", "m", 0.0, 30.0)
+    max_width_m: float = setting(0.0, "Bars wider vehicles; 0 is the site's.", "m", 0.0, 4.0)
+    bus_lane: bool = setting(False, "Simulated cars take another route, if there is one.")
+    roads: tuple[str, ...] = setting(
+        (), "The map's ids of the roads inside the junction, in order."
     )
 
 

@@ -17,6 +17,7 @@ Size = tuple[float, float]
 _CORNERS = np.array([(1.0, 1.0), (1.0, -1.0), (-1.0, -1.0), (-1.0, 1.0)]) / 2
 _STRAIGHT_RAD = 1e-6
 _COARSE_STEPS = 200
+_TURNED_BACK_RAD = math.radians(135)
 
 
 def body_poses(route: Route, fronts_m: Array, length_m: float) -> Array:
@@ -120,9 +121,36 @@ def following_overhang_m(
     most = math.ceil((sum(size) + sum(ahead_size)) / step_m)
     first_m = (behind.exit_m if merging else 0.0) - step_m / 100
     followers = body_poses(behind, first_m + step_m * np.arange(-most, len(tails)), size[0])
-    for steps in range(most):
+
+    def touch(steps: int) -> bool:
         shifted = followers[most - steps :][: len(tails)]
-        if not overlapping(leaders, ahead_size, shifted, size).any():
-            # One step more covers the positions between those tried.
-            return (steps + 1) * step_m if steps else 0.0
-    return most * step_m
+        return bool(overlapping(leaders, ahead_size, shifted, size).any())
+
+    steps = next((steps for steps in range(most) if not touch(steps)), most - 1)
+    if behind.entry != ahead.entry and not merging or _turns_back(behind) or _turns_back(ahead):
+        steps = max(steps, _furthest_touch(behind, size, first_m, leaders, ahead_size, step_m))
+    # One step more covers the positions between those tried.
+    return (steps + 1) * step_m if steps else 0.0
+
+
+def _turns_back(route: Route) -> bool:
+    headings = np.unwrap([piece.heading_rad for piece in route.path.pieces])
+    return bool(np.ptp(headings) > _TURNED_BACK_RAD)
+
+
+def _furthest_touch(
+    behind: Route, size: Size, first_m: float, leaders: Array, ahead_size: Size, step_m: float
+) -> int:
+    """The steps of gap beyond which a follower touches no leader.
+
+    Bodies that are clear at one gap can touch at a larger one, where a path doubles back, or
+    where two paths part and meet again.
+    """
+    start = -math.floor(first_m / step_m + 0.5)
+    followers = body_poses(behind, first_m + step_m * np.arange(start, len(leaders)), size[0])
+    reach_m = (math.hypot(*size) + math.hypot(*ahead_size)) / 2
+    dx, dy = (leaders[:, None, axis] - followers[None, :, axis] for axis in (0, 1))
+    near = np.tril(dx * dx + dy * dy < reach_m**2, -start)  # and the follower is not ahead
+    i, j = np.nonzero(near)
+    touching = overlapping(leaders[i], ahead_size, followers[j], size)
+    return int((i - j - start)[touching].max(initial=-1)) + 1
