@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 from hrcs_core.errors import InputError
 from hrcs_core.junction import ConflictKind, Junction, Route, build_junction
 from hrcs_core.settings import Settings, VehicleType
-from hrcs_vehicle.control.tightening import Envelope, check_drivable, envelope_for
+from hrcs_vehicle.control.tightening import TightenedLimits
+from hrcs_vehicle.safety.drivability import check_drivable, limits_for
 
 _MARKS = {
     ConflictKind.CROSSING: "x",
@@ -15,21 +16,21 @@ _MARKS = {
     ConflictKind.DIVERGING: "d",
     ConflictKind.FOLLOWING: "=",
 }
-_FIGURES: dict[str, Callable[[Envelope], float]] = {
+_FIGURES: dict[str, Callable[[TightenedLimits], float]] = {
     "Tube: position, m": lambda e: e.margins.position_m,
     "Tube: speed, m/s": lambda e: e.margins.speed_mps,
     "Tube: acceleration, m/s2": lambda e: e.accel_margin_mps2,
     "Tightened top speed, m/s": lambda e: e.cruise_speed_mps,
-    "Tightened drive force, N": lambda e: e.limits.max_force_n,
+    "Tightened drive force, N": lambda e: e.max_force_n,
     "Tightened full braking, m/s2": lambda e: e.guard_brake_mps2,
-    "Routine braking, m/s2": lambda e: e.limits.max_decel_mps2,
+    "Routine braking, m/s2": lambda e: e.comfort_brake_mps2,
     "Stopping distance, full braking, m": lambda e: e.stopping_distance_m,
     "Stopping distance, routine, m": lambda e: e.comfort_distance_m,
 }
 
 
 def describe(settings: Settings) -> str:
-    """The site, its routes and conflicts for `vehicle.type`, and every type's envelope."""
+    """The site, its routes and conflicts for `vehicle.type`, and every type's limits."""
     junction, site = build_junction(settings), settings.junction
     kind = settings.vehicle_types[settings.vehicle.type]
     lines = [
@@ -40,7 +41,7 @@ def describe(settings: Settings) -> str:
         f"\nRoutes for type {settings.vehicle.type}. Conflicts: x crossing, m merging, d diverging",
         _routes(junction, kind),
         "",
-        *_envelopes(settings, junction),
+        *_limits(settings, junction),
     ]
     return "\n".join(lines)
 
@@ -73,16 +74,16 @@ def _routes(junction: Junction, kind: VehicleType) -> str:
     return _table(rows)
 
 
-def _envelopes(settings: Settings, junction: Junction) -> list[str]:
+def _limits(settings: Settings, junction: Junction) -> list[str]:
     labels = [*_FIGURES, "Commit distance, m", "Shortest run to a hold line, m", "Site long enough"]
     columns, notes = [["Vehicle type", *labels]], []
     for name, kind in settings.vehicle_types.items():
         try:
-            envelope = envelope_for(settings, name)
+            limits = limits_for(settings, name)
             room_m = min(_hold_line_m(junction, route, kind) for route in junction.routes.values())
-            figures = [figure(envelope) for figure in _FIGURES.values()]
-            figures += [settings.protocol.commit_distance_m, room_m]
-            enough = "yes" if room_m >= envelope.comfort_distance_m else "no"
+            figures = [figure(limits) for figure in _FIGURES.values()]
+            figures += [limits.commit_distance_m, room_m]
+            enough = "yes" if room_m >= limits.comfort_distance_m else "no"
             columns.append([name, *map(_number, figures), enough])
             check_drivable(settings, (name,))
         except InputError as error:

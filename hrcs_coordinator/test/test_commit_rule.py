@@ -23,9 +23,9 @@ from hrcs_coordinator.relay import Relay
 from hrcs_core.records import Phase
 from hrcs_core.settings import load_settings
 from hrcs_core.wellformed import newer
-from hrcs_vehicle.coordination import right_of_way
-from hrcs_vehicle.coordination.neighbours import Traffic
-from hrcs_vehicle.coordination.right_of_way import RightOfWay
+from hrcs_vehicle.coordination import commit_rule
+from hrcs_vehicle.coordination.neighbours import Neighbours
+from hrcs_vehicle.coordination.order import Ticket
 
 # Short time-outs, so that lapses and restarts come within a few steps.
 PROTOCOL = ["protocol.lease_s=1", "protocol.max_commitment_s=4"]
@@ -54,36 +54,37 @@ class Car:
         who = registration(f"c{number}", SIDES[number], boot=number + 1)
         self.who = type(who)(**{**vars(who), "site": SITE})
         self.position_m = 140.0 - 10 * number
-        self.traffic = Traffic(JUNCTION, self.who, 1.0)
-        self.right = RightOfWay(SETTINGS.protocol, self.who, self.traffic)
+        self.neighbours = Neighbours(JUNCTION, self.who, 1.0)
+        self.ticket = Ticket(self.who, self.neighbours)
         self.holds = None
         self.signed_off = False
         self.sequence = 0
 
     def hear(self, roster, now_s, wish):
-        if not newer(roster, self.traffic.roster):
+        if not newer(roster, self.neighbours.roster):
             return
-        self.traffic.update(roster, self.right.key, now_s, self.position_m, False)
-        self.signed_off |= self.traffic.signed_off
-        if self.holds is None and self.right.review():
-            order, legal = self.right.order()
-            self.right.propose(order, legal[wish % len(legal)])
-        self.traffic.update(roster, self.right.key, now_s, self.position_m, False)
+        self.neighbours.update(roster, self.ticket.key, now_s, self.position_m, False)
+        self.signed_off |= self.neighbours.signed_off
+        if self.holds is None and self.ticket.review():
+            order, legal = self.ticket.order()
+            self.ticket.propose(order, legal[wish % len(legal)])
+        self.neighbours.update(roster, self.ticket.key, now_s, self.position_m, False)
 
     def try_to_commit(self, now_s):
-        reason, committed = self.right.permission(now_s)
-        if self.holds or reason:
+        ticket = self.ticket.place.ticket
+        committed = commit_rule.permission(SETTINGS.protocol, ticket, self.neighbours, now_s)
+        if self.holds or isinstance(committed, commit_rule.Wait):
             return
-        exits = [car.said.plan.time_s[-1] for car in committed if self.obeys_commitments]
+        exits = [car.announcement.plan.time_s[-1] for car in committed if self.obeys_commitments]
         entry_s = max([now_s, *exits])
         if entry_s + CROSSING_S - now_s <= SETTINGS.protocol.max_commitment_s:
             self.holds = (entry_s, entry_s + CROSSING_S)
 
     def say(self, now_s):
         self.sequence += 1
-        state = {"place": self.right.place, "position_m": self.position_m, "speed_mps": 0.0}
+        state = {"place": self.ticket.place, "position_m": self.position_m, "speed_mps": 0.0}
         if self.holds is None:
-            state["yields_to"] = self.right.yields_to
+            state["yields_to"] = self.ticket.yields_to
         else:
             state["phase"] = Phase.LEFT if now_s > self.holds[1] else Phase.COMMITTED
             state["plan"] = line(self.holds, [150, 164])
@@ -195,7 +196,7 @@ class Junction(RuleBasedStateMachine):
             self.exchange(everyone, everyone, 0)
             for leader, follower in LANES:
                 if self.forgotten and self.cars[leader].signed_off:
-                    self.cars[follower].traffic.forget_unheard()
+                    self.cars[follower].neighbours.forget_unheard()
             self.commit(everyone)
         assert all(car.holds for car in self.cars), "the radio healed, but not all finished"
         self.conflicting_cars_never_hold_the_junction_together()
@@ -221,10 +222,10 @@ def test_commitments_never_overlap_and_all_finish_once_the_radio_heals():
     explore()
 
 
-@pytest.mark.parametrize("removed", right_of_way.CONDITIONS, ids=lambda rule: rule.__name__)
+@pytest.mark.parametrize("removed", commit_rule.CONDITIONS, ids=lambda rule: rule.__name__)
 def test_each_condition_is_needed(removed, monkeypatch):
-    kept = tuple(rule for rule in right_of_way.CONDITIONS if rule is not removed)
-    monkeypatch.setattr(right_of_way, "CONDITIONS", kept)
+    kept = tuple(rule for rule in commit_rule.CONDITIONS if rule is not removed)
+    monkeypatch.setattr(commit_rule, "CONDITIONS", kept)
     with pytest.raises(Overtaking if "leaders" in removed.__name__ else Overlap):
         explore()
 

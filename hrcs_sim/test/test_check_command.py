@@ -5,20 +5,20 @@ import pytest
 from hrcs_core.junction import build_junction
 from hrcs_core.settings import load_settings, settings_from_yaml, shipped_configs
 from hrcs_sim.cli import main
-from hrcs_vehicle.control.tightening import envelope_for
+from hrcs_vehicle.safety.drivability import limits_for
 
 
 @pytest.mark.parametrize("name", shipped_configs())
 def test_every_shipped_config_is_fit_to_drive_for_every_type(name, capsys):
     assert main(["check", name]) == 0
     text, settings = capsys.readouterr().out, load_settings(name)
-    envelope, junction = envelope_for(settings, settings.vehicle.type), build_junction(settings)
+    limits, junction = limits_for(settings, settings.vehicle.type), build_junction(settings)
     assert "cannot cross" not in text
     assert junction.fingerprint in text
     assert all(route in text for route in junction.routes)
     rows = {line.partition("  ")[0]: line for line in text.splitlines()}
-    assert f"{envelope.margins.position_m:.2f}" in rows["Tube: position, m"]
-    assert f"{envelope.comfort_distance_m:.2f}" in rows["Stopping distance, routine, m"]
+    assert f"{limits.margins.position_m:.2f}" in rows["Tube: position, m"]
+    assert f"{limits.comfort_distance_m:.2f}" in rows["Stopping distance, routine, m"]
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from track import Track
 from hrcs_coordinator.relay import Relay
 from hrcs_core.records import Phase, Plan, Request, State
 from hrcs_core.trajectory import course_of
-from hrcs_vehicle.control.nominal import Nominal
-from hrcs_vehicle.planning.optimizer import Pilot
+from hrcs_vehicle.coordination.neighbours import Neighbours, order_key
+from hrcs_vehicle.safety import interventions
 
 LINE_M, CLEAR_M, END_M = 150.0, 164.0, 184.0
 SIDES = ("north", "east", "south", "west")
@@ -20,13 +20,14 @@ def through(*cars):
     return lambda: all(car.position_m > END_M for car in cars)
 
 
-def cross(track, first, second):
-    """Run until both are through. Returns the ticks for which both were in the merging zone."""
+def cross(track, *cars):
+    """Run until all are through. Returns the ticks for which crossing cars shared the junction."""
     together = []
 
     def done():
-        together.append(all(LINE_M < car.position_m < CLEAR_M for car in (first, second)))
-        return through(first, second)()
+        inside = [car for car in cars if LINE_M < car.position_m < CLEAR_M]
+        together.append(len({SIDES.index(car.route.approach) % 2 for car in inside}) > 1)
+        return through(*cars)()
 
     track.until(done, within_s=90)
     return sum(together)
@@ -34,9 +35,7 @@ def cross(track, first, second):
 
 def test_four_cars_that_arrive_together_all_cross():
     track = Track()
-    cars = [track.add(side, f"{side}_straight") for side in SIDES]
-    assert cross(track, cars[0], cars[1]) == 0
-    track.until(through(*cars), within_s=5)
+    assert cross(track, *(track.add(side, f"{side}_straight") for side in SIDES)) == 0
 
 
 def test_a_car_yields_to_a_crossing_car_that_is_not_its_direct_predecessor(monkeypatch):
@@ -52,13 +51,16 @@ def test_a_car_yields_to_a_crossing_car_that_is_not_its_direct_predecessor(monke
         return cross(track, bus, track.add("car", "north_straight", -10.0))
 
     assert overlap() == 0
-    plan = Pilot.plan
+    update = Neighbours.update
 
-    def as_in_the_paper(pilot, past, guess, cars, whole=False):
-        return plan(pilot, past, guess, [] if pilot._route.approach == "north" else cars, whole)
+    def as_in_the_paper(neighbours, *given):
+        """Heed only the car just before this one in the order."""
+        update(neighbours, *given)
+        neighbours.predecessors.sort(key=lambda car: order_key(car.announcement))
+        del neighbours.predecessors[:-1]
 
-    monkeypatch.setattr(Pilot, "plan", as_in_the_paper)
-    monkeypatch.setattr(Pilot, "keeps_the_rules", lambda *_: True)
+    monkeypatch.setattr(Neighbours, "update", as_in_the_paper)
+    monkeypatch.setattr(Neighbours, "everyone", lambda neighbours: neighbours.predecessors)
     assert overlap() > 0
 
 
@@ -74,7 +76,7 @@ def least_gap_behind_an_emergency_stop():
 def test_a_follower_stops_in_time_for_a_leader_that_brakes_fully_and_unheard(monkeypatch):
     gap_m, follower = least_gap_behind_an_emergency_stop()
     assert gap_m >= 1.5 and follower.stands and follower.status.supervisor_interventions == 1
-    monkeypatch.setattr(Nominal, "keep_behind", lambda *_: None)
+    monkeypatch.setattr(interventions, "keep_behind", lambda *_: None)
     assert least_gap_behind_an_emergency_stop()[0] < 0  # on plans alone, it drives into it
 
 

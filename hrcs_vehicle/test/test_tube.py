@@ -5,8 +5,8 @@ import pytest
 
 from hrcs_core.errors import InputError
 from hrcs_core.settings import load_settings
-from hrcs_vehicle.control.tightening import check_drivable, envelope_for
 from hrcs_vehicle.control.tube import Loop, UnstableError, error_bounds
+from hrcs_vehicle.safety.drivability import check_drivable, limits_for
 
 
 def papers_loop():
@@ -63,13 +63,13 @@ def test_the_papers_energy_bound_is_far_below_what_a_speed_error_is():
     papers_j = error_bounds(papers_loop(), np.eye(2, 4))[0]
     papers_margin_mps = papers_j / (1200 * 15)
     assert papers_margin_mps < settings.noise.speed_mps / 10
-    assert envelope_for(settings, "car").speed_margin_mps >= settings.noise.speed_mps
+    assert limits_for(settings, "car").speed_margin_mps >= settings.noise.speed_mps
 
 
 def test_the_default_tube_leaves_half_the_motor():
-    envelope = envelope_for(load_settings(), "car")
-    assert envelope.tube[:3] == pytest.approx((0.85, 0.6, 1.15), abs=0.06)
-    assert envelope.limits.max_force_n > 0.5 * 257 * 3.5 / 0.3
+    limits = limits_for(load_settings(), "car")
+    assert limits.tube[:3] == pytest.approx((0.85, 0.6, 1.15), abs=0.06)
+    assert limits.max_force_n > 0.5 * 257 * 3.5 / 0.3
 
 
 @pytest.mark.parametrize(
@@ -77,8 +77,8 @@ def test_the_default_tube_leaves_half_the_motor():
     ["odometry.rate_hz=10", "odometry.max_delay_s=0.1", "vehicle_types.car.dead_time_s=0.1"],
 )
 def test_old_odometry_and_dead_time_widen_the_tube(change):
-    wider = envelope_for(load_settings("default", [change]), "car").margins
-    assert wider.position_m > envelope_for(load_settings(), "car").margins.position_m
+    wider = limits_for(load_settings("default", [change]), "car").margins
+    assert wider.position_m > limits_for(load_settings(), "car").margins.position_m
 
 
 @pytest.mark.parametrize(

@@ -113,3 +113,8 @@ class OdometrySettings:
     max_jump_m: float = setting(
         1.0, "Further from the predicted position, beyond the noise, is a fault.", "m", 0.01, 20.0
     )
+
+    @property
+    def age_s(self) -> float:
+        """The oldest that the newest fix is at a tick, when all is well."""
+        return self.max_delay_s + 1 / self.rate_hz

@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     from hrcs_core.errors import InputError
     from hrcs_core.junction import build_junction
     from hrcs_core.settings import load_settings, settings_to_yaml
-    from hrcs_vehicle.control.tightening import check_drivable
+    from hrcs_vehicle.safety.drivability import check_drivable
 
     chosen = [f"vehicle.type={args.type}"] if args.type else []
     settings = load_settings(args.config, [*args.overrides, *chosen])

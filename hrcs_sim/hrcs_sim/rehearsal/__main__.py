@@ -49,7 +49,7 @@ def _run(options: argparse.Namespace) -> int:
     from hrcs_sim.rehearsal import network
     from hrcs_sim.rehearsal.run import Script, rehearse
     from hrcs_sim.running.folder import create_run_folder
-    from hrcs_vehicle.control.tightening import check_drivable
+    from hrcs_vehicle.safety.drivability import check_drivable
 
     for name, value, low, high in (
         ("laps", options.laps, 1, 100),

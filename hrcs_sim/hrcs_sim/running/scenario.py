@@ -11,7 +11,7 @@ from hrcs_core.junction import build_junction
 from hrcs_core.settings import Settings, load_settings, override
 from hrcs_sim.demand.arrivals import Arrival, check_arrival, poisson_arrivals
 from hrcs_sim.demand.reading import read_arrivals
-from hrcs_vehicle.control.tightening import check_drivable
+from hrcs_vehicle.safety.drivability import check_drivable
 
 
 @dataclass(frozen=True)

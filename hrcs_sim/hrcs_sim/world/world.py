@@ -18,7 +18,7 @@ from hrcs_sim.world.car import Car, Slot
 from hrcs_sim.world.entry import EntryLane
 from hrcs_sim.world.plant import SAME_TIME_S
 from hrcs_sim.world.sensors import clock_offset_s
-from hrcs_vehicle.control.tightening import envelope_for
+from hrcs_vehicle.safety.drivability import limits_for
 
 WAKE_S = 2.0  # a car's controller is enabled this long before its listed time
 _IDLE_SKIP_S = 60.0
@@ -51,7 +51,7 @@ class World:
         self._listed_s = [arrival.time_s + SIMULATION_EPOCH_S for arrival in self._arrivals]
         self._routes = [arrival.route_in(junction) for arrival in self._arrivals]
         self._cruise_speed_mps = {
-            name: envelope_for(settings, name).cruise_speed_mps
+            name: limits_for(settings, name).cruise_speed_mps
             for name in sorted({arrival.type or settings.vehicle.type for arrival in arrivals})
         }
         self._lanes = {route.lane: EntryLane(self._real) for route in junction.routes.values()}

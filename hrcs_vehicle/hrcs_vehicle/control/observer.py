@@ -1,8 +1,14 @@
-"""The observer of position, speed and lagged acceleration.
+"""The observer of position, speed and lagged acceleration: the paper's (36).
 
-It runs a dead time ahead of the clock, where a command given now begins to act. A measurement is
-carried forward to that moment on the commands already given, so rate, delay and dead time are all
-one thing: an age, which `envelope` turns into wider noise.
+    predict    p  = A x^ + B u            on the model of `model.py`
+    correct    x^ = p + L (y - C p)       L = diag(1 - exp(-gain dt)), for position and speed
+
+The paper corrects with the previous step's measurement; this uses the newest.
+
+The observer runs a dead time ahead of the clock, since that is when a command given now begins to
+act. A measurement y is older than that, by its own delay and by the dead time. It is carried
+forward on the commands already given, which leaves only the noise and disturbance of that span.
+`tightening.py` adds those to the noise bounds.
 """
 
 from __future__ import annotations
@@ -12,21 +18,23 @@ from collections import deque
 
 from hrcs_core.settings import Settings
 from hrcs_core.settings.vehicles import VehicleType
-from hrcs_vehicle.control.tightening import Tube, fix_age_s, lagged_model
+from hrcs_vehicle.control.model import lag_step
+from hrcs_vehicle.control.tightening import Tube
 from hrcs_vehicle.sensing.odometry import Measurement
 
 
-class Estimator:
+class Observer:
     """A Luenberger observer that knows that the car does not roll backwards."""
 
     def __init__(self, settings: Settings, car: VehicleType, tube: Tube) -> None:
+        odometry = settings.odometry
         self.position_m = self.speed_mps = self.accel_mps2 = 0.0
         self.time_s = 0.0
-        self.command_mps2 = 0.0  # the last one given
         self._car, self._gains = car, settings.tube
-        self._jump_m = settings.odometry.max_jump_m + 2 * tube.estimate_m
-        self._jump_mps = settings.odometry.max_jump_m / 1.0 + 2 * tube.estimate_mps  # in a second
-        span_s = fix_age_s(settings) + settings.odometry.grace_s + car.dead_time_s
+        self._jump_m = odometry.max_jump_m + 2 * tube.estimate_m
+        self._jump_mps = odometry.max_jump_m / 1.0 + 2 * tube.estimate_mps  # that far in a second
+        span_s = odometry.age_s + odometry.grace_s + car.dead_time_s
+        # (from, until, mean acceleration) of each recent step
         self._history: deque[tuple[float, float, float]] = deque(
             maxlen=4 + int(2 * span_s * settings.control.rate_hz)
         )
@@ -34,7 +42,7 @@ class Estimator:
 
     @property
     def ahead(self) -> tuple[float, float]:
-        """Position and speed a lag later. These two answer a command as a double integrator."""
+        """(s + tau v, v + tau a): the pair that answers a command as a double integrator."""
         lag_s = self._car.lag_s
         return self.position_m + lag_s * self.speed_mps, self.speed_mps + lag_s * self.accel_mps2
 
@@ -44,17 +52,24 @@ class Estimator:
         self._history.clear()
         self.position_m, self.speed_mps = self._carry(measurement)
 
-    def predict(self, now_s: float, elapsed_s: float) -> None:
+    def watch(self, measurement: Measurement | None, now_s: float) -> None:
+        """Follow a car that someone else drives, so that there are no commands to go by."""
+        self.accel_mps2 = 0.0
+        self.predict(now_s, 0.0, 0.0)
+        if measurement is not None:
+            self.start(measurement, now_s)
+
+    def predict(self, now_s: float, elapsed_s: float, command_mps2: float) -> None:
+        """Step the model over the time for which this command was held."""
         self.time_s, self._step_s = now_s + self._car.dead_time_s, elapsed_s
         if elapsed_s <= 0:
             return
-        to_position, to_speed, left = lagged_model(self._car.lag_s, elapsed_s)
-        command, excess = self.command_mps2, self.accel_mps2 - self.command_mps2
-        gain = command * elapsed_s + excess * to_speed
-        travel = (self.speed_mps + command * elapsed_s / 2) * elapsed_s + excess * to_position
+        lag, excess = lag_step(self._car.lag_s, elapsed_s), self.accel_mps2 - command_mps2
+        gain = command_mps2 * elapsed_s + excess * lag.speed
+        travel = (self.speed_mps + command_mps2 * elapsed_s / 2) * elapsed_s + excess * lag.position
         self.position_m += max(travel, 0.0)
         self.speed_mps = max(self.speed_mps + gain, 0.0)
-        self.accel_mps2 = command + excess * left
+        self.accel_mps2 = command_mps2 + excess * lag.accel
         self._history.append((self.time_s - elapsed_s, self.time_s, gain / elapsed_s))
 
     def correct(self, measurement: Measurement) -> bool:

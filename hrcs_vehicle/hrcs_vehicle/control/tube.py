@@ -9,6 +9,8 @@ The tracking error  e = x - x_nominal  and the estimation error  d = x - x^  obe
     e+ = (A + B K) e - B K d + w
     d+ = (I - L C) (A d + w) - L v+
 
+In the paper d is the x~ of (37) and (38), and e - d is the e of (42) and (44). It bounds those two
+apart, in (40) and (45), and adds the sets in (46).
 Bounding the pair as one system keeps the cancellations that two separate sets lose.
 """
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 
-from hrcs_core.records import Announcement, Phase, Place, Plan
-from hrcs_vehicle.assignment import Assignment
+from hrcs_core.records import Announcement, Phase, Place, Plan, Registration
+from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.motion import Motion
 from hrcs_vehicle.control.tightening import THINNING_SHARE
-from hrcs_vehicle.crossing import Crossing
+from hrcs_vehicle.coordination.forecast import Forecast
+from hrcs_vehicle.coordination.order import Ticket
 
 _NO_PLAN = Plan()
 
@@ -21,39 +22,45 @@ class Announcer:
         self._sent_s = -math.inf
         self._sent: tuple[object, ...] = ()
         self._thinned: tuple[Motion | None, Plan] = (None, _NO_PLAN)
-        self._state = (0.0, 0.0, 0.0)
+        self._state = (0.0, 0.0, 0.0)  # time, position and speed
         self._last_place = Place()
 
-    def note(self, job: Assignment, crossing: Crossing, seeing: bool) -> None:
-        """Keep the state to announce. Blind, the last good one stays: it is a lower bound."""
-        if crossing.nominal is not None and not crossing.astray:
-            firm_s = job.ahead_s + job.tick_s
-            self._state = (firm_s, *crossing.nominal.motion.state(firm_s))
-        elif seeing:
-            position_m, speed_mps = job.estimator.ahead
-            self._state = (job.ahead_s, position_m, max(speed_mps, 0.0))
+    def note_nominal(self, ego: Ego, motion: Motion) -> None:
+        """Announce the nominal state that the commands already given lead to."""
+        firm_s = ego.ahead_s + ego.tick_s
+        self._state = (firm_s, *motion.state(firm_s))
+
+    def note_estimate(self, ego: Ego) -> None:
+        """Announce the estimate. A blind car notes nothing: its last state is a lower bound."""
+        position_m, speed_mps = ego.observer.ahead
+        self._state = (ego.ahead_s, position_m, max(speed_mps, 0.0))
 
     def announce(
-        self, job: Assignment, crossing: Crossing, now_s: float, phase: Phase, blocking: bool
+        self,
+        ego: Ego,
+        now_s: float,
+        registration: Registration,
+        phase: Phase,
+        blocking: bool,
+        motion: Motion | None,
+        ticket: Ticket,
+        forecast: Forecast,
     ) -> Announcement | None:
-        place = crossing.right_of_way.place
+        place = ticket.place
         if place.ticket:
             self._last_place = place
         else:  # the rank tells others whether a car that is now stopping was to go first
             place = Place(rank=self._last_place.rank)
-        news = (crossing.registration.crossing, phase, blocking, place.ticket)
-        period_s = 1 / job.settings.protocol.rate_hz
-        if news == self._sent and 0 <= now_s - self._sent_s < period_s - job.tick_s / 2:
+        news = (registration.crossing, phase, blocking, place.ticket)
+        period_s = 1 / ego.settings.protocol.rate_hz
+        if news == self._sent and 0 <= now_s - self._sent_s < period_s - ego.tick_s / 2:
             return None
         self._sent, self._sent_s = news, now_s
         self._sequence += 1
-        plan = _NO_PLAN
-        if crossing.nominal is not None and phase in (Phase.APPROACHING, Phase.COMMITTED):
-            plan = self._plan(crossing.commitment or crossing.nominal.motion, job)
         firm_s, position_m, speed_mps = self._state
-        ideal_s = crossing.placement.ideal_entry_s
+        ideal_s = forecast.ideal_entry_s
         return Announcement(
-            registration=crossing.registration,
+            registration=registration,
             sequence=self._sequence,
             stamp_s=now_s,
             phase=phase,
@@ -61,14 +68,14 @@ class Announcer:
             position_m=position_m,
             speed_mps=max(speed_mps, 0.0),
             blocking=blocking,
-            plan=plan,
+            plan=_NO_PLAN if motion is None else self._plan(motion, ego),
             place=place,
-            yields_to=crossing.right_of_way.yields_to if phase == Phase.APPROACHING else (),
+            yields_to=ticket.yields_to if phase == Phase.APPROACHING else (),
             ideal_entry_s=now_s if ideal_s is None else ideal_s,
-            latest_entry_s=crossing.placement.latest_entry_s(*self._state),
+            latest_entry_s=forecast.latest_entry_s(*self._state),
         )
 
-    def _plan(self, motion: Motion, job: Assignment) -> Plan:
+    def _plan(self, motion: Motion, ego: Ego) -> Plan:
         if self._thinned[0] is not motion:
-            self._thinned = (motion, motion.announced(THINNING_SHARE * job.car.length_m))
+            self._thinned = (motion, motion.announced(THINNING_SHARE * ego.car.length_m))
         return self._thinned[1]

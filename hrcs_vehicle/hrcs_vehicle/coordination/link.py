@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 
-from hrcs_core.records import MAX_NAME_LENGTH, Roster
+from hrcs_core.records import Roster
 from hrcs_core.settings import Settings
 from hrcs_core.wellformed import MalformedError, check_roster, newer
+from hrcs_vehicle.faults import Fault, Kind
 
 
 class Link:
     def __init__(self, settings: Settings, site: str, vehicle_id: str, boot: int) -> None:
         self.roster: Roster | None = None
-        self.problem = ""
+        self.fault: Fault | None = None
         self.dropped = 0
         self._site, self._name = site, (vehicle_id, boot)
         self._lease_s = settings.protocol.lease_s
@@ -29,25 +30,23 @@ class Link:
             self.dropped += 1
             return False
         quiet = abs(now_s - self._heard_s) > self._lease_s
-        if doubt := self._doubt(roster, now_s):
+        if fault := self._disagreement(roster, now_s):
             self.dropped += 1
             if quiet:  # one stray message among good ones stops no car
-                self.problem = doubt
+                self.fault = fault
             return False
         # The stamp decides too, so that one absurd sequence number cannot shut out all later ones.
         if self.roster and not newer(roster, self.roster) and roster.stamp_s <= self.roster.stamp_s:
             return False
-        self.roster, self._heard_s, self.problem = roster, now_s, ""
+        self.roster, self._heard_s, self.fault = roster, now_s, None
         for refusal in roster.refusals:
             if (refusal.vehicle_id, refusal.boot) == self._name:
-                self.problem = (
-                    f"refused by the coordinator: {refusal.reason[: 2 * MAX_NAME_LENGTH]}"
-                )
+                self.fault = Fault(Kind.REFUSED, refusal.reason)
         return True
 
-    def _doubt(self, roster: Roster, now_s: float) -> str:
+    def _disagreement(self, roster: Roster, now_s: float) -> Fault | None:
         if roster.site != self._site:
-            return "the site file differs from the coordinator's"
+            return Fault(Kind.OTHER_SITE)
         if roster.stamp_s > now_s + self._future_s:
-            return "the clock is behind the coordinator's"
-        return ""
+            return Fault(Kind.CLOCK_BEHIND)
+        return None

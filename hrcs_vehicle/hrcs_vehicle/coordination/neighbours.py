@@ -1,7 +1,8 @@
 """One car's view of the roster: who is ahead in its lane, and whose route meets its own.
 
-The roster is searched only when its revision changes. Between revisions a car reads the few entries
-that it watches, so its work per tick does not grow with the traffic.
+A car in the zone searches the roster only when its revision changes. Between revisions it reads the
+few entries that it watches, so its work per tick does not grow with the traffic. A car that waits
+outside searches every roster, since drivers may still pass each other there.
 """
 
 from __future__ import annotations
@@ -40,7 +41,7 @@ class Neighbour:
         check_state(entry.announcement)
         if entry.announcement.registration != relation.registration:
             raise MalformedError("registration changed within a crossing")
-        self.said, self.placed, self.lapsed = entry.announcement, entry.placed, entry.lapsed
+        self.announcement, self.placed, self.lapsed = entry.announcement, entry.placed, entry.lapsed
         self.name = relation.registration.vehicle_id
         self.route, self.conflict = relation.route, relation.conflict
         self.same_lane, self.extra_gap_m = relation.same_lane, relation.extra_gap_m
@@ -48,28 +49,28 @@ class Neighbour:
 
     @property
     def committed(self) -> bool:
-        return self.said.phase == Phase.COMMITTED and not self.lapsed
+        return self.announcement.phase == Phase.COMMITTED and not self.lapsed
 
     @property
     def passed(self) -> bool:
         """Whether its tail is surely beyond where the two routes meet."""
-        behind_m = self.said.position_m - self.said.registration.margins.position_m
+        behind_m = self.announcement.position_m - self.announcement.registration.margins.position_m
         return self.conflict is None or behind_m > self.conflict.other_end_m
 
     @property
     def in_the_way(self) -> bool:
         """Whether it is on this car's path, or may come onto it, with no plan to rely on."""
-        said, conflict = self.said, self.conflict
-        if conflict is None or not said.blocking:
+        announcement, conflict = self.announcement, self.conflict
+        if conflict is None or not announcement.blocking:
             return False
         if self.passed:
             return conflict.kind == ConflictKind.MERGING
-        margins = said.registration.margins
-        short = said.position_m + margins.position_m < conflict.other_start_m
-        return not (short and said.speed_mps <= margins.speed_mps)
+        margins = announcement.registration.margins
+        short = announcement.position_m + margins.position_m < conflict.other_start_m
+        return not (short and announcement.speed_mps <= margins.speed_mps)
 
 
-class Traffic:
+class Neighbours:
     """What one crossing knows of the others. A malformed roster changes nothing."""
 
     def __init__(self, junction: Junction, registration: Registration, headway_s: float) -> None:
@@ -130,7 +131,7 @@ class Traffic:
         self._unheard = []
 
     def is_ahead(self, car: Neighbour) -> bool:
-        return car.said.registration.crossing in self._ahead
+        return car.announcement.registration.crossing in self._ahead
 
     def _search(
         self, roster: Roster, place: OrderKey, time_s: float, position_m: float, waiting: bool
@@ -144,37 +145,39 @@ class Traffic:
         close_s = self._headway_s / 2  # positions this near in time are still in lane order
         about_m = self._me.body.length_m / 2
         for index, entry in enumerate(roster.entries):
-            said = entry.announcement
-            crossing = said.registration.crossing
+            announcement = entry.announcement
+            crossing = announcement.registration.crossing
             if crossing == self._me.crossing:
                 own_index = index
                 continue
-            if not math.isfinite(said.position_m + said.speed_mps + said.place.rank):
+            if not math.isfinite(
+                announcement.position_m + announcement.speed_mps + announcement.place.rank
+            ):
                 raise MalformedError("number out of range")
-            relation = self._relations.get(crossing) or self._relate(said.registration)
+            relation = self._relations.get(crossing) or self._relate(announcement.registration)
             relations[crossing], route = relation, relation.route.name
             if relation.same_lane:
-                age_s = min(max(time_s - said.firm_until_s, 0.0), close_s)
+                age_s = min(max(time_s - announcement.firm_until_s, 0.0), close_s)
                 level_m = position_m
-                if said.phase == Phase.WAITING:
+                if announcement.phase == Phase.WAITING:
                     level_m += -about_m if waiting and own_index < 0 else about_m
                 known = crossing in self._ahead and not waiting  # nobody overtakes in a lane
-                if known or said.position_m + said.speed_mps * age_s > level_m:
+                if known or announcement.position_m + announcement.speed_mps * age_s > level_m:
                     ahead.add(crossing)
                     # An old position says nothing of who is nearest, so all such cars are watched.
-                    if abs(roster.stamp_s - said.firm_until_s) > close_s:
+                    if abs(roster.stamp_s - announcement.firm_until_s) > close_s:
                         unsorted.append(index)
-                    elif route not in nearest or said.position_m < nearest[route][0]:
-                        nearest[route] = (said.position_m, index)
+                    elif route not in nearest or announcement.position_m < nearest[route][0]:
+                        nearest[route] = (announcement.position_m, index)
                 continue
-            if said.blocking and relation.conflict:
+            if announcement.blocking and relation.conflict:
                 blocking.append(index)
-            key = order_key(said)
-            if entry.placed and (key < place or said.phase == Phase.COMMITTED):
+            key = order_key(announcement)
+            if entry.placed and (key < place or announcement.phase == Phase.COMMITTED):
                 if route not in latest or key > latest[route][0]:
                     latest[route] = (key, index)
-                if relation.conflict and said.phase != Phase.COMMITTED:
-                    yields.append(said.place.ticket)
+                if relation.conflict and announcement.phase != Phase.COMMITTED:
+                    yields.append(announcement.place.ticket)
         self._relations, self._ahead, self._own_index = relations, ahead, own_index
         self._yields = (place, tuple(yields))
         self._watched = (
@@ -193,7 +196,7 @@ class Traffic:
                 car
                 for car in self._unheard
                 if car.name not in names
-                and car.said.registration.crossing not in roster.departed
+                and car.announcement.registration.crossing not in roster.departed
                 and not (car.committed and roster.ready)
             ]
 
@@ -230,5 +233,5 @@ class Traffic:
         lead_m = behind_m - self._junction.routes[self._me.route].exit_m
         merging = conflict.kind == ConflictKind.MERGING
         return not merging or (
-            not car.committed and car.said.position_m - car.route.exit_m < lead_m
+            not car.committed and car.announcement.position_m - car.route.exit_m < lead_m
         )

@@ -1,4 +1,14 @@
-"""Puts a car's situation to the planner: nodes, limits, and the times that others impose."""
+"""The trajectory optimiser: puts a car's situation to the planner. It is the paper's OCP 4, (48).
+
+Over the speeds at nodes s_k, with step times dt_k and wheel forces F_k, it minimises
+
+    sum_k  battery(F_k) ds + W_k dt_k           the paper's (30), with W_1 = 1
+      + W_soft sum_k max(0, soft_k - t_k)^2     (49)
+
+within the tightened limits, and with t_k >= hard_k from `timing.py`. W_k is the time weight, the
+paper's W_2. It grows with the mass, so that a bus weighs time against energy as a car does, and it
+is higher inside the junction, where a slow car holds up the others.
+"""
 
 from __future__ import annotations
 
@@ -7,17 +17,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hrcs_core.junction import Route
 from hrcs_core.records import Floats
-from hrcs_core.settings import Settings
-from hrcs_core.settings.vehicles import VehicleType
+from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.motion import Motion
-from hrcs_vehicle.control.tightening import Envelope
+from hrcs_vehicle.control.nominal import LONGEST_WAIT_S
+from hrcs_vehicle.coordination.commit_rule import Wait
 from hrcs_vehicle.coordination.neighbours import Neighbour
-from hrcs_vehicle.planning import Planner, PlanRequest
-from hrcs_vehicle.planning.timing import Timing
+from hrcs_vehicle.planning.planner import Planner
+from hrcs_vehicle.planning.request import Limits, PlanRequest
+from hrcs_vehicle.planning.timing import TimingRules
 
-LONGEST_WAIT_S = 120.0  # an intention looks no further, so stale ones cannot feed on each other
 _REFERENCE_MASS_KG = 1200.0
 _COARSE = 5  # steps merged into one, beyond the horizon
 _RAMP_STEPS = 10  # over which the buffer is won back, so that it never calls for sharp braking
@@ -26,26 +35,23 @@ _SLOWEST_SHARE = 0.03  # of the lowest planned speed; the planner's fallback goe
 _WORTH_A_PLAN_S = 0.1
 
 
-class Pilot:
+class TrajectoryOptimizer:
     """Plans for one crossing. Nodes are fixed to the road, and one lies on the stopping point."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        car: VehicleType,
-        envelope: Envelope,
-        route: Route,
-        stop_m: float,
-        planner: Planner,
-    ) -> None:
+    def __init__(self, ego: Ego, planner: Planner) -> None:
+        settings, car, route, stop_m = ego.settings, ego.car, ego.route, ego.stop_m
+        tightened = ego.limits
         self.plans = 0
-        self._settings, self._envelope, self._route = settings.planner, envelope, route
+        self._settings, self._tightened, self._route = settings.planner, tightened, route
+        self._force_limits = Limits(
+            tightened.max_force_n, tightened.comfort_brake_mps2, settings.planner.min_speed_mps
+        )
         self._planner = planner
-        self._timing = Timing(settings, route, envelope.margins)
+        self._timing = TimingRules(settings, route, tightened.margins)
         self._time_weight_w = settings.planner.time_weight_w * car.mass_kg / _REFERENCE_MASS_KG
         step_m = settings.planner.step_m
         self._clear_m = route.exit_m + car.length_m
-        self.end_m = route.end_m(car.length_m) + envelope.margins.position_m
+        self.end_m = route.end_m(car.length_m) + tightened.margins.position_m
         before, after = math.ceil(stop_m / step_m), math.ceil((self.end_m - stop_m) / step_m)
         self._count = np.arange(-before, after + 1)
         self._grid = stop_m + step_m * self._count
@@ -56,12 +62,12 @@ class Pilot:
 
     def _node_limits(self, length_m: float) -> Floats:
         """The tightened limit over both steps beside each node, wherever in the tube the car is."""
-        envelope, route = self._envelope, self._route
-        reach_m = self._settings.step_m + envelope.margins.position_m
+        tightened, route = self._tightened, self._route
+        reach_m = self._settings.step_m + tightened.margins.position_m
         around = self._grid[:, None] + np.linspace(-reach_m, reach_m, 9)
         limits = route.speed_limit(around.ravel(), length_m).reshape(around.shape).min(axis=1)
         slowed = limits < route.top_speed_mps
-        margin = np.where(slowed, envelope.curve_margin_mps, envelope.speed_margin_mps)
+        margin = np.where(slowed, tightened.curve_margin_mps, tightened.speed_margin_mps)
         return np.asarray(limits - margin)
 
     def plan(
@@ -95,7 +101,7 @@ class Pilot:
             time_weight_w=self._time_weight_w * np.where(inside, settings.crossing_time_factor, 1),
             exit_speed_mps=settings.exit_speed_mps or None,
             grade=self._route.grade,
-            limits=self._envelope.limits,
+            limits=self._force_limits,
         )
         self.plans += 1
         found = self._planner.solve(request, guess.speeds_at(nodes) if guess else None)
@@ -106,14 +112,14 @@ class Pilot:
         self._planned_at_m = start_m
         return past.then(found.time_s, found.position_m, found.speed_mps)
 
-    def held_by(self, motion: Motion, start_s: float, cars: Sequence[Neighbour]) -> str:
-        """Which car a new plan loses time to, in words for the log."""
+    def held_by(self, motion: Motion, start_s: float, cars: Sequence[Neighbour]) -> Wait | None:
+        """Which car a new plan loses time to."""
         if not len(self._held[0]):
-            return ""
+            return None
         nodes = self._nodes(motion.state(start_s)[0], 0)[0]
         times = motion.times_at(nodes)
         car = min(cars, key=lambda car: (times - np.maximum(*self._times(nodes, [car]))).min())
-        return f"following {car.name}" if car.same_lane else f"yielding to {car.name}"
+        return Wait("following {}" if car.same_lane else "yielding to {}", car.name)
 
     def ended(self, position_m: float) -> bool:
         return bool(position_m >= self._grid[-2])
@@ -144,17 +150,17 @@ class Pilot:
     def release_s(self, position_m: float, cars: Sequence[Neighbour]) -> float:
         """About when a car that stands here may pull away."""
         nodes = self._nodes(position_m, 0)[0]
-        run_up_s = np.sqrt(2 * (nodes - position_m) / self._envelope.routine_accel_mps2)
+        run_up_s = np.sqrt(2 * (nodes - position_m) / self._tightened.routine_accel_mps2)
         return float((np.maximum(*self._times(nodes, cars)) - run_up_s).max())
 
     def entry_speed_mps(self, time_s: float, cars: Sequence[Neighbour]) -> float:
-        """The fastest that the car can enter at this time, and fall in behind with mild braking."""
+        """The fastest entry at this time that falls in behind with mild braking; 0 if none does."""
         nodes, limits, _ = self._nodes(0.0, 0)
-        brake = 0.6 * self._envelope.limits.max_decel_mps2
+        brake = 0.6 * self._force_limits.max_decel_mps2
         speed = np.sqrt(limits**2 + 2 * brake * nodes).min()
         wait_s = self._timing.rear_end(nodes, cars) + self._settings.buffer_s - time_s
         if wait_s[0] > 0:
-            return -1.0
+            return 0.0
         room_m, wait_s = nodes[wait_s > 0], wait_s[wait_s > 0]
         wait_s = np.minimum(wait_s, np.sqrt(2 * room_m / brake))  # by then it has stopped
         return float(np.min(room_m / wait_s + brake * wait_s / 2, initial=speed))
@@ -184,7 +190,7 @@ class Pilot:
 
     def _slowest_times(self, nodes: Floats, speed_mps: float) -> Floats:
         """When the car reaches each node if it brakes nearly as hard as is comfortable."""
-        limits = self._envelope.limits
+        limits = self._force_limits
         squares = speed_mps**2 - 2 * 0.9 * limits.max_decel_mps2 * (nodes - nodes[0])
         speeds = np.sqrt(np.maximum(squares, (_SLOWEST_SHARE * limits.min_speed_mps) ** 2))
         speeds[0] = speed_mps

@@ -1,5 +1,14 @@
 """The timing rules, as times before which the nominal car must not reach each node.
 
+Let t(s) be when a front bumper reaches s. For this car i and an earlier car h of length l:
+
+    rear end     t_i(s)     >= t_h(s + l) + headway       the paper's (9) and (35)
+                 t_i(s)     >= t_h(s + l + gap)           so that standing cars keep apart
+    lateral      t_i(start) >= t_h(end)                   (10), for each conflict area
+    exit order   t_i(exit)  >= t_h(exit)                  (12), for cars that never meet
+
+The paper has one conflict area, its merging zone, and takes for h only the car just before i.
+
 Every position is widened by both cars' position margins, and every time by both clock bounds. The
 times also hold between the nodes: each is the rule's time further on, less the least time that it
 takes to get there.
@@ -17,7 +26,7 @@ from hrcs_core.settings import Settings
 from hrcs_vehicle.coordination.neighbours import Neighbour
 
 
-class Timing:
+class TimingRules:
     """The rules for one car on one route. Each method gives -inf where a node is free."""
 
     def __init__(self, settings: Settings, route: Route, margins: Margins) -> None:
@@ -29,7 +38,7 @@ class Timing:
         earliest = np.full(len(nodes), -np.inf)
         step_ends = np.append(nodes[1:], nodes[-1])
         for car in cars:
-            conflict, theirs = car.conflict, car.said.registration
+            conflict, theirs = car.conflict, car.announcement.registration
             if car.course is None or conflict is None or conflict.kind == ConflictKind.CROSSING:
                 continue
             margins_m = self._margins.position_m + theirs.margins.position_m
@@ -54,7 +63,7 @@ class Timing:
         """Enter no conflict until the other car's tail has left it."""
         earliest = np.full(len(nodes), -np.inf)
         for car in cars:
-            conflict, theirs = car.conflict, car.said.registration.margins
+            conflict, theirs = car.conflict, car.announcement.registration.margins
             if car.course is None or conflict is None or car.same_lane:
                 continue
             if nodes[0] - self._margins.position_m > conflict.end_m:

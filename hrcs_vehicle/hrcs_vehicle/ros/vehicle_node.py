@@ -41,9 +41,9 @@ from hrcs_core.ros.shell import (
 from hrcs_core.settings import Settings
 from hrcs_core.wellformed import newer
 from hrcs_vehicle.bridge.arbiter import full_brake
-from hrcs_vehicle.control.tightening import check_drivable
 from hrcs_vehicle.controller import Controller
 from hrcs_vehicle.ros.pacing import Pacer
+from hrcs_vehicle.safety.drivability import check_drivable
 
 # Each service's request, and the states that mean that it was granted.
 _SERVICES = {

@@ -1,90 +1,118 @@
-"""The check that safety rests on: can the car still stop from here, whatever its leader does?
-
-It judges the nominal state, a lag ahead, so the tube holds while it overrides the planner.
-"""
+"""The supervisor has the last word on the nominal trajectory. No safety rests on the planner."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from enum import Enum, auto
 
-from hrcs_core.junction import ConflictKind, Route
-from hrcs_core.settings import Settings
-from hrcs_vehicle.control.tightening import Envelope
-from hrcs_vehicle.coordination.neighbours import Neighbour
+from hrcs_core.junction import ConflictKind
+from hrcs_core.records import Phase
+from hrcs_vehicle.control.ego import Ego
+from hrcs_vehicle.control.nominal import NominalTrajectory
+from hrcs_vehicle.coordination.neighbours import Neighbour, Neighbours, OrderKey, order_key
+from hrcs_vehicle.faults import Fault, Kind
+from hrcs_vehicle.safety import interventions
+from hrcs_vehicle.safety.clearance import stops_by, too_close_to
 
-_SAMPLE_S = 0.2
-_BISECTIONS = 7
+EPISODE_S = 1.0  # interventions closer together than this count as one
 
 
-def largest(allowed: Callable[[float], bool], low: float, high: float) -> float:
-    """The largest value up to `high` that is allowed; `low` if none is found."""
-    if allowed(high):
-        return high
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        low, high = (middle, high) if allowed(middle) else (low, middle)
-    return low
+class Intervention(Enum):
+    STOP_AT_THE_LINE = auto()
+    KEEP_BEHIND = auto()
 
 
 class Supervisor:
-    def __init__(self, settings: Settings, envelope: Envelope, route: Route, hold_m: float) -> None:
-        self._rules, self._envelope, self._route = settings.rules, envelope, route
-        self.stop_m = hold_m - envelope.margins.position_m - envelope.stop_allowance_m
+    """Watches one crossing, and counts what it had to do."""
 
-    def stops_in_time(self, position_m: float, speed_mps: float, brake_mps2: float) -> bool:
-        """Whether braking at this rate keeps the whole tube before the hold line."""
-        return position_m + speed_mps * speed_mps / (2 * brake_mps2) <= self.stop_m + 1e-6
+    def __init__(self, ego: Ego, neighbours: Neighbours) -> None:
+        self.active = False  # it overrode the plan in this tick
+        self.interventions = self.tube_exits = 0
+        self._ego, self._neighbours = ego, neighbours
+        self._outside_tube = False
+        self._alert: Fault | None = None
+        self._alerted_s = self._overrode_s = -math.inf
 
-    def too_close_to(
-        self, cars: Sequence[Neighbour], time_s: float, position_m: float, speed_mps: float
-    ) -> Neighbour | None:
-        """A car to which headway or gap could be lost, if it braked fully from when last heard."""
-        for car in cars:
-            if not self._clear_of(car, time_s, position_m, speed_mps):
-                return car
+    def alert(self, now_s: float) -> Fault | None:
+        """What has just happened to the car."""
+        return self._alert if abs(now_s - self._alerted_s) < EPISODE_S else None
+
+    def report(self, now_s: float, fault: Fault) -> None:
+        self._alert, self._alerted_s = fault, now_s
+
+    def stand_down(self) -> None:
+        self.active = False
+
+    def watch_the_tube(self, nominal: NominalTrajectory) -> float:
+        """Begin a tick. Returns the tube error ratio, and counts each time that it passes 1."""
+        ratio = nominal.tube_error_ratio() if self._ego.settings.tube.enabled else 0.0
+        self.tube_exits += ratio > 1 and not self._outside_tube
+        self.active, self._outside_tube = False, ratio > 1
+        return ratio
+
+    def note_fresh_nominal(self) -> None:
+        self._outside_tube = False
+
+    def can_still_stop(self, nominal: NominalTrajectory | None) -> bool:
+        """Whether braking now would keep the car before its hold line."""
+        ego = self._ego
+        state = ego.observer.ahead
+        if nominal is not None and not self._outside_tube:
+            state = nominal.motion.state(ego.ahead_s)
+        return stops_by(ego.stop_m, *state, ego.limits.guard_brake_mps2)
+
+    def guard(
+        self, now_s: float, nominal: NominalTrajectory, release_s: Callable[[], float]
+    ) -> Intervention | None:
+        """Keep an uncommitted car able to stop for its hold line and for its leaders."""
+        ego, done = self._ego, None
+        comfort, next_s = ego.limits.comfort_brake_mps2, ego.ahead_s + ego.tick_s
+        if not nominal.is_stopping_at(next_s) and not ego.settings.vehicle.shadow:
+            position_m, speed_mps = nominal.motion.state(next_s)
+            if not self._neighbours.registered:
+                self.report(now_s, Fault(Kind.NOT_IN_ROSTER))
+                nominal.stop(nominal.until(ego.ahead_s), comfort)
+            if speed_mps > 0 and not stops_by(ego.stop_m, position_m, speed_mps, comfort):
+                done = Intervention.STOP_AT_THE_LINE
+                if interventions.stop_at(ego, nominal, ego.stop_m, release_s()) > 1.01 * comfort:
+                    self._override(now_s, Fault(Kind.HARD_BRAKING))
+        if leader := interventions.keep_behind(ego, nominal, self._neighbours.leaders):
+            done = Intervention.KEEP_BEHIND
+            self._override(now_s, Fault(Kind.TOO_CLOSE, leader.name))
+        return done
+
+    def off_their_plans(self) -> list[Neighbour]:
+        """The cars that a commitment relied on, and that say that they are off their plans."""
+        return self._slowing_leaders() + self._neighbours.obstacles
+
+    def danger(self, nominal: NominalTrajectory, place: OrderKey) -> Fault | None:
+        """For a committed car that cannot stop before its line: is full braking better?"""
+        ego, slowing = self._ego, self._slowing_leaders()
+        next_s = ego.ahead_s + ego.tick_s
+        position_m, speed_mps = nominal.motion.state(next_s)
+        for car in self._neighbours.obstacles:
+            assert car.conflict is not None
+            merged_m = car.announcement.position_m - car.route.exit_m + ego.route.exit_m
+            if car.conflict.kind == ConflictKind.MERGING and car.passed:
+                slowing += [car] if merged_m > position_m else []
+            elif position_m < car.conflict.start_m and _went_first(car, place):
+                return Fault(Kind.CAR_IN_THE_WAY, car.name)
+        if ahead := too_close_to(ego, slowing, next_s, position_m, speed_mps):
+            return Fault(Kind.LEADER_STOPPING, ahead.name)
         return None
 
-    def _clear_of(self, car: Neighbour, time_s: float, position: float, speed: float) -> bool:
-        envelope, rules, said = self._envelope, self._rules, car.said
-        theirs, brake = said.registration, envelope.guard_brake_mps2
-        position += theirs.body.length_m + envelope.margins.position_m + theirs.margins.position_m
-        if car.conflict is not None and car.conflict.kind == ConflictKind.MERGING:
-            position += car.route.exit_m - self._route.exit_m
-        time_s -= envelope.margins.clock_s + theirs.margins.clock_s
-        # Taken to brake no softer than this car, the leader's lead is least at an end of braking.
-        their_brake = max(theirs.body.max_brake_mps2, brake)
-        their_speed = max(said.speed_mps - theirs.margins.speed_mps, 0.0)
+    def _slowing_leaders(self) -> list[Neighbour]:
+        return [c for c in self._neighbours.leaders if c.announcement.phase != Phase.COMMITTED]
 
-        def leader_at(when_s: float) -> float:
-            since_s = when_s - said.firm_until_s
-            if since_s >= 0:
-                return said.position_m + _travel_m(their_speed, their_brake, since_s)
-            if car.course is not None:
-                return car.course.position_at(when_s)
-            faster = said.speed_mps + theirs.margins.speed_mps - their_brake * since_s / 2
-            return said.position_m + faster * since_s
-
-        rest_m = position + _travel_m(speed, brake, math.inf) + envelope.stop_allowance_m
-        gap_m = rules.standstill_gap_m + car.extra_gap_m
-        if rest_m + gap_m > leader_at(math.inf):
-            return False
-        then_s = time_s - rules.headway_s
-        behind_m = leader_at(then_s)
-        if position + gap_m > leader_at(time_s) or position > behind_m:
-            return False
-        if rest_m <= behind_m:
-            return True
-        # For a headway yet, the rule looks at where the leader has already been.
-        known_s = min(said.firm_until_s - then_s, speed / brake)
-        samples = math.ceil(known_s / _SAMPLE_S)
-        sag_m = (brake + theirs.body.max_accel_mps2) * _SAMPLE_S**2 / 8
-        return all(
-            position + _travel_m(speed, brake, later_s) + sag_m <= leader_at(then_s + later_s)
-            for later_s in (known_s * k / samples for k in range(1, samples + 1))
-        )
+    def _override(self, now_s: float, fault: Fault) -> None:
+        self.interventions += now_s - self._overrode_s > EPISODE_S
+        self.active, self._overrode_s = True, now_s
+        self.report(now_s, fault)
 
 
-def _travel_m(speed_mps: float, brake_mps2: float, duration_s: float) -> float:
-    duration_s = min(duration_s, speed_mps / brake_mps2)
-    return (speed_mps - brake_mps2 * duration_s / 2) * duration_s
+def _went_first(car: Neighbour, place: OrderKey) -> bool:
+    """Whether braking beats driving on: not if the other was to cross after this car."""
+    assert car.conflict is not None
+    inside = car.announcement.position_m > car.conflict.other_start_m
+    return inside or order_key(car.announcement) < place

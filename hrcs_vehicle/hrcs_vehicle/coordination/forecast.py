@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from hrcs_core.records import Registration
-from hrcs_vehicle.assignment import Assignment
+from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.motion import Motion
 from hrcs_vehicle.coordination.neighbours import Neighbour
 from hrcs_vehicle.coordination.schedulers import Candidate, Scheduler, candidate
@@ -15,34 +15,36 @@ _KEPT_SPEED = 0.7  # a car that is put back should still cross at this share of 
 _MILD = 0.7  # of the comfortable braking
 
 
-class Placement:
+class Forecast:
+    """When the car could reach the junction, and how late it may be made."""
+
     def __init__(
-        self, job: Assignment, registration: Registration, scheduler: Scheduler, speed_mps: float
+        self, ego: Ego, registration: Registration, scheduler: Scheduler, speed_mps: float
     ) -> None:
         self.ideal_entry_s: float | None = None
-        self._job, self._registration, self._scheduler = job, registration, scheduler
+        self._ego, self._registration, self._scheduler = ego, registration, scheduler
         self._crossing_mps = speed_mps
         self._promised_s: float | None = None
 
     def set_ideal(self, motion: Motion) -> None:
         """From a plan that heeds only the car's own lane: the paper's OCP 3."""
-        self.ideal_entry_s = motion.time_at(self._job.route.entry_m)
+        self.ideal_entry_s = motion.time_at(self._ego.route.entry_m)
 
     def promise(self, motion: Motion) -> None:
         """Setbacks count from the first plan that the car made for a place in the order."""
         if self._promised_s is None:
-            self._promised_s = motion.time_at(self._job.route.entry_m)
+            self._promised_s = motion.time_at(self._ego.route.entry_m)
 
     def latest_entry_s(self, time_s: float, position_m: float, speed_mps: float) -> float:
         """The bound on setbacks; sooner if the car is too near to lose time and cross fast."""
         if self._promised_s is None:
             return time_s
-        job = self._job
-        bound_s = self._promised_s + job.settings.scheduler.max_setback_s
-        brake, accel = _MILD * job.envelope.limits.max_decel_mps2, job.envelope.routine_accel_mps2
+        ego = self._ego
+        bound_s = self._promised_s + ego.settings.scheduler.max_setback_s
+        brake, accel = _MILD * ego.limits.comfort_brake_mps2, ego.limits.routine_accel_mps2
         crossing = _KEPT_SPEED * self._crossing_mps
         short_m = speed_mps**2 / (2 * brake) + crossing**2 / (2 * accel)
-        short_m -= job.route.entry_m - position_m
+        short_m -= ego.route.entry_m - position_m
         if short_m <= 0:
             return bound_s
         slowest = math.sqrt(short_m / (0.5 / brake + 0.5 / accel))
@@ -52,20 +54,25 @@ class Placement:
 
     def choose(self, past: Motion, order: Sequence[Neighbour], legal: range) -> int:
         """The scheduler's index, or the last if its answer is not legal."""
-        job = self._job
-        cruise, accel = job.envelope.cruise_speed_mps, job.envelope.routine_accel_mps2
+        ego = self._ego
+        cruise, accel = ego.limits.cruise_speed_mps, ego.limits.routine_accel_mps2
         run_up_s = (cruise - past.speed_mps[-1]) ** 2 / (2 * accel * cruise)
-        soonest_s = past.time_s[-1] + (job.route.entry_m - past.position_m[-1]) / cruise + run_up_s
+        soonest_s = past.time_s[-1] + (ego.route.entry_m - past.position_m[-1]) / cruise + run_up_s
         ideal_s = max(self.ideal_entry_s or soonest_s, soonest_s)
         newcomer = self._candidate(self._registration, ideal_s, ideal_s, math.inf)
         index = self._scheduler(newcomer, [self._listed(car) for car in order], legal)
         return index if index in legal else legal[-1]
 
     def _listed(self, car: Neighbour) -> Candidate:
-        said = car.said
-        entry_s = car.course.time_past(car.route.entry_m) if car.course else said.stamp_s
-        return self._candidate(said.registration, said.ideal_entry_s, entry_s, said.latest_entry_s)
+        announcement = car.announcement
+        entry_s = car.course.time_past(car.route.entry_m) if car.course else announcement.stamp_s
+        return self._candidate(
+            announcement.registration,
+            announcement.ideal_entry_s,
+            entry_s,
+            announcement.latest_entry_s,
+        )
 
     def _candidate(self, who: Registration, ideal: float, entry: float, latest: float) -> Candidate:
-        job = self._job
-        return candidate(job.junction, job.settings.rules.headway_s, who, ideal, entry, latest)
+        ego = self._ego
+        return candidate(ego.junction, ego.settings.rules.headway_s, who, ideal, entry, latest)

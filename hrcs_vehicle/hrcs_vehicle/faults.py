@@ -1,0 +1,75 @@
+"""Everything that can go wrong on a car: its severity, what the car does, and what it says."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+
+_LONGEST_TEXT = 200  # some details come from the radio
+
+
+class Severity(Enum):
+    WARNING = auto()  # the car deals with it by itself
+    ERROR = auto()  # an operator has to look
+
+
+class Action(Enum):
+    """What a driving car does. To stop is to brake fully, into the state FAULT.
+
+    Other cars rely on a commitment and may not hear that it is off, so few faults end one.
+    """
+
+    DRIVE_ON = auto()
+    STOP_UNLESS_COMMITTED = auto()
+    STOP_IF_ABLE = auto()  # too near to stop before its hold line, it clears the junction first
+    STOP = auto()
+
+
+_BLIND = Severity.ERROR, Action.STOP_IF_ABLE
+_UNTRUSTED = Severity.ERROR, Action.STOP_UNLESS_COMMITTED
+_ENDANGERED = Severity.ERROR, Action.STOP
+_HANDLED = Severity.WARNING, Action.DRIVE_ON
+
+
+class Kind(Enum):
+    """The table of faults. Each text takes the fault's details in its braces."""
+
+    # The car does not know where it is.
+    NO_ROUTE = *_BLIND, "no route; set vehicle.route or send a mission"
+    MISSION_REFUSED = *_BLIND, "mission refused: {}"
+    NO_ODOMETRY = *_BLIND, "no odometry yet"
+    STALE_ODOMETRY = *_BLIND, "odometry is stale"
+    IMPOSSIBLE_POSE = *_BLIND, "odometry holds NaN or an impossible pose"
+    IMPOSSIBLE_SPEED = *_BLIND, "odometry holds NaN or an impossible speed"
+    WRONG_FRAME = *_BLIND, "odometry is in frame {!r}, but the site is in {!r}"
+    FUTURE_ODOMETRY = *_BLIND, "odometry is stamped in the future"
+    ODOMETRY_JUMP = *_BLIND, "odometry jumped"
+    OFF_ROUTE = *_BLIND, "off route {}"
+    WRONG_WAY = *_BLIND, "facing the wrong way on route {}"
+    # It cannot agree with the others on times or places.
+    CLOCK_JUMP = *_UNTRUSTED, "the clock jumped, or the control loop stalled"
+    CLOCK_BEHIND = *_UNTRUSTED, "the clock is behind the coordinator's"
+    OTHER_SITE = *_UNTRUSTED, "the site file differs from the coordinator's"
+    REFUSED = *_UNTRUSTED, "refused by the coordinator: {}"
+    # It is committed, and another car is not where that car's plan said.
+    CAR_IN_THE_WAY = *_ENDANGERED, "{} is in the way"
+    LEADER_STOPPING = *_ENDANGERED, "{} is stopping ahead"
+    # The supervisor or the planner has dealt with it.
+    TOO_LATE_TO_TAKE_CONTROL = *_HANDLED, "too fast and too near the junction to take control"
+    NOT_IN_ROSTER = *_HANDLED, "not in the coordinator's roster"
+    TUBE_EXIT = *_HANDLED, "left the tube; planning afresh"
+    TUBE_EXIT_COMMITTED = *_HANDLED, "left the tube; clearing the junction"
+    COMMITMENT_WITHDRAWN = *_HANDLED, "gave up its commitment for {}"
+    HARD_BRAKING = *_HANDLED, "braking hard for the hold line"
+    TOO_CLOSE = *_HANDLED, "supervisor: keeping clear of {}"
+    NO_PLAN = *_HANDLED, "no plan found; stopping"
+
+    def __init__(self, severity: Severity, action: Action, text: str) -> None:
+        self.severity, self.action, self.text = severity, action, text
+
+
+class Fault:
+    """One occurrence of a fault."""
+
+    def __init__(self, kind: Kind, *details: object) -> None:
+        self.kind = kind
+        self.text = kind.text.format(*details)[:_LONGEST_TEXT]
