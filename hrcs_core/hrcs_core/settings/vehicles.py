@@ -28,6 +28,35 @@ class VehicleType:
     battery_b2: float = setting(6.5e-5, "Battery power is (b2 F^2 + b1 F + b0) v.", "1/N", 0, 100)
     battery_b1: float = setting(1.021, "See `battery_b2`; `hrcs fit` finds all three.", "", 0.1, 10)
     battery_b0: float = setting(44.5, "See `battery_b2`.", "N", 0.0, 1e4)
+    lag_tolerance_s: float = setting(
+        0.0, "The true lag is within this of `lag_s`, either way.", "s", 0.0, 1.0
+    )
+    dead_time_tolerance_s: float = setting(
+        0.0, "The true dead time is within this of `dead_time_s`, either way.", "s", 0.0, 0.5
+    )
+    mass_tolerance: float = setting(
+        0.0, "The true mass is within this share of `mass_kg`, either way.", "", 0.0, 0.5
+    )
+    max_brake_jerk_mps3: float = setting(
+        0.0,
+        "The fastest that the car lets its demanded force, over `mass_kg`, fall. 0 is no limit.",
+        "m/s3",
+        0.0,
+        1000.0,
+    )
+
+    @property
+    def lag_range_s(self) -> tuple[float, float]:
+        return _span(self.lag_s, self.lag_tolerance_s)
+
+    @property
+    def dead_time_range_s(self) -> tuple[float, float]:
+        return _span(self.dead_time_s, self.dead_time_tolerance_s)
+
+    @property
+    def mass_range_kg(self) -> tuple[float, float]:
+        """Forces, and their limits, do not change with the load: a heavier car brakes less hard."""
+        return _span(self.mass_kg, self.mass_tolerance * self.mass_kg)
 
     @property
     def max_drive_force_n(self) -> float:
@@ -47,6 +76,10 @@ class VehicleType:
         """Rolling resistance and drag on a level road."""
         rolling = self.rolling_coefficient * self.mass_kg * GRAVITY_MPS2
         return rolling + self.drag_kg_per_m * speed_mps * speed_mps
+
+
+def _span(middle: float, tolerance: float) -> tuple[float, float]:
+    return max(middle - tolerance, 0.0), middle + tolerance
 
 
 def standard_types() -> dict[str, VehicleType]:
