@@ -49,9 +49,18 @@ def test_a_bag_cut_off_in_mid_write_gives_its_beginning(tmp_path, form):
     file.write_bytes(data[: len(data) * 3 // 4 + 100])
     records, problems = read(file)
     assert len(RECORDS) // 2 < len(records) < len(RECORDS)
-    # Only the last rows of a torn sqlite page can be wrong: it has no check.
-    assert records[:-1] == RECORDS[: len(records) - 1]
+    assert records == RECORDS[: len(records)]
     assert any("cut off" in problem for problem in problems)
+
+
+def test_no_cut_through_an_sqlite_page_gives_a_wrong_record(tmp_path):
+    file = WRITERS["sqlite"](tmp_path / "bag", LISTED)
+    data = file.read_bytes()
+    for lost in range(1, 3 * 4096, 397):
+        file.write_bytes(data[:-lost])
+        records, problems = read(file.parent)
+        assert records == RECORDS[: len(records)]
+        assert problems or len(records) == len(RECORDS)
 
 
 def test_zeros_after_a_power_cut_are_a_cut(tmp_path):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import shutil
 import tempfile
@@ -13,7 +14,7 @@ import yaml
 
 from hrcs_analysis.bags.compression import ZSTD_MAGIC, expand
 from hrcs_analysis.bags.mcap_file import MCAP_MAGIC, McapFile
-from hrcs_analysis.bags.sqlite_file import JOURNAL_SUFFIXES, SQLITE_MAGIC, SqliteFile
+from hrcs_analysis.bags.sqlite_file import JOURNAL_SUFFIXES, SQLITE_MAGIC, SqliteFile, torn_bytes
 from hrcs_analysis.bags.storage import StorageFile, listing, printable
 from hrcs_core.errors import InputError
 
@@ -128,7 +129,7 @@ def _open_file(path: Path, scratch: Path) -> StorageFile:
         if start.startswith(MCAP_MAGIC):
             file: StorageFile = McapFile(path, label)
         elif start == SQLITE_MAGIC:
-            file = SqliteFile(_with_journal(path, scratch), label)
+            file = SqliteFile(_mended(path, scratch), label)
         elif start.startswith(b"#ROSBAG"):
             raise InputError(f"{label}: a ROS 1 bag; only rosbag2 is read")
         else:
@@ -146,14 +147,19 @@ def _start(path: Path) -> bytes:
         return file.read(len(SQLITE_MAGIC))
 
 
-def _with_journal(path: Path, scratch: Path) -> Path:
-    """A killed recorder may leave its last messages in a journal. SQLite mends a copy."""
+def _mended(path: Path, scratch: Path) -> Path:
+    """The database, or a copy if a killed recorder has left it with a journal or a torn page.
+
+    SQLite takes the last messages from the journal by itself. The torn page is left out.
+    """
+    torn = torn_bytes(path)
     journals = [path.with_name(path.name + suffix) for suffix in JOURNAL_SUFFIXES]
-    if not any(journal.exists() for journal in journals):
+    if not torn and not any(journal.exists() for journal in journals):
         return path
     folder = Path(tempfile.mkdtemp(dir=scratch))
     for original in filter(Path.is_file, [path, *journals]):
         shutil.copyfile(original, folder / original.name)
+    os.truncate(folder / path.name, path.stat().st_size - torn)
     return folder / path.name
 
 

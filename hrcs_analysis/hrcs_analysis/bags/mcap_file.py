@@ -160,7 +160,7 @@ class _Pass:
         topic = Topic(channel.topic, "unknown type")
         if known := self._schemas.get(channel.schema_id):
             text = known.data.decode(errors="replace") if known.encoding == "ros2msg" else ""
-            topic = Topic(channel.topic, known.name, text)
+            topic = Topic(channel.topic, known.name, text, self._storage.label)
         self._topics[channel.id] = topic
         self._storage.topics[topic.name] = topic.type
         if self._wanted(topic):

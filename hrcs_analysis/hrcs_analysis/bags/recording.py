@@ -6,25 +6,21 @@ import re
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from hrcs_analysis.bags.bag import open_bags
-from hrcs_analysis.bags.compression import ZSTD_MAGIC, expanded
+from hrcs_analysis.bags.formats import Decoder, plain_bytes, stated_format
 from hrcs_analysis.bags.merge import Seen, merged
 from hrcs_analysis.bags.storage import Topic, listing, printable
 from hrcs_core import __version__, topics
 from hrcs_core.errors import InputError
 from hrcs_core.message_fields import FORMAT_VERSION, type_name
-from hrcs_core.recording.cdr import decode
-from hrcs_core.recording.definitions import schema_of
 from hrcs_core.records import Announcement, Roster, RunInfo, Status, Truth
 from hrcs_core.settings import Settings, settings_from_yaml
 
 SIMULATOR = "simulator"
 COORDINATOR = "coordinator"
-MAX_MESSAGE_BYTES = 64 * 2**20  # a full roster is under 2 MB
 
 _RECORDS = (RunInfo, Truth, Status, Announcement, Roster)
 
@@ -49,6 +45,7 @@ class Recording:
             self._scratch.cleanup()
             raise
         self._files = [file for bag in self._bags for file in bag.files]
+        self._decoder = Decoder(self._bags)
         self._undecoded: Counter[str] = Counter()
         self._simulation: RunInfo | None = None
 
@@ -111,14 +108,10 @@ class Recording:
         return InputError("; ".join([f"{self.label}: {lack}", remedy, *self.problems()[:3]]))
 
     def _decode(self, topic: Topic, data: bytes, kind: type) -> Any:
-        if data.startswith(ZSTD_MAGIC):  # rosbag2's `message` mode; CDR never starts like this
-            data = expanded("zstd", data, MAX_MESSAGE_BYTES)
+        data = plain_bytes(data)
         if kind is RunInfo:
             self._check_version(data)
-        version = _format_of(topic.definition, topic.type)
-        if version is None:
-            raise ValueError(f"the bag's {topic.type} has other fields than any release's")
-        record: Any = decode(data, kind, version)
+        record = self._decoder.decode(topic, data, kind)
         if kind is RunInfo and record.source == SIMULATOR:
             if self._simulation not in (None, record):
                 raise InputError(
@@ -128,9 +121,8 @@ class Recording:
         return record
 
     def _check_version(self, data: bytes) -> None:
-        """Reads only the first field, since a later format may change all the others."""
-        version = int.from_bytes(data[4:8], "little")
-        if data[:2] == b"\x00\x01" and version > FORMAT_VERSION:
+        version = stated_format(data)
+        if version is not None and version > FORMAT_VERSION:
             raise InputError(
                 f"{self.label}: recorded in format {version}, and HRCS {__version__} reads up to"
                 f" format {FORMAT_VERSION}; install a newer release"
@@ -142,28 +134,3 @@ def _cause(error: ValueError) -> str:
     if isinstance(error, UnicodeDecodeError):
         return "a string is not UTF-8"
     return re.sub(r"^\d+ is not a valid (\w+)", r"an unknown \1", str(error))
-
-
-@lru_cache(maxsize=64)
-def _format_of(definition: str, name: str) -> int | None:
-    """The newest format that lays the bytes out as a stored definition does."""
-    kind = next(kind for kind in _RECORDS if type_name(kind) == name)
-    stored = _field_types(definition)
-    for version in range(FORMAT_VERSION, 0, -1):
-        ours = _field_types(schema_of(kind, version)[1])
-        if all(not stored.get(part) or stored[part] == types for part, types in ours.items()):
-            return version
-    return None
-
-
-def _field_types(definition: str) -> dict[str, list[str]]:
-    """For each message in a definition, the types of its fields. The first has no name."""
-    parts: dict[str, list[str]] = {"": []}
-    current = parts[""]
-    for line in definition.splitlines():
-        text = line.partition("#")[0].strip()
-        if text.startswith("MSG:"):
-            current = parts[text.rpartition("/")[2]] = []
-        elif text and "=" not in text.replace("<=", ""):
-            current.append(text.split()[0].rpartition("/")[2])
-    return parts

@@ -6,6 +6,7 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from pathlib import Path
 
 from hrcs_analysis.bags.storage import Message, StorageFile, Topic, Wanted, listing, printable
 
@@ -16,6 +17,18 @@ JOURNAL_SUFFIXES = ("-wal", "-journal")
 # damaged cell claims to be huge.
 _DAMAGE = (sqlite3.Error, UnicodeDecodeError, MemoryError)
 _LAST_ROW = 2**40
+_PAGE_SIZE = slice(16, 18)  # in the file's header
+
+
+def torn_bytes(path: Path) -> int:
+    """How much the file holds of a last page that was cut off.
+
+    SQLite fills such a page up with zeros, and reads its rows as if they were sound.
+    """
+    with path.open("rb") as file:
+        stated = int.from_bytes(file.read(_PAGE_SIZE.stop)[_PAGE_SIZE], "big")
+    page_bytes = 65536 if stated == 1 else stated
+    return path.stat().st_size % page_bytes if page_bytes else 0
 
 
 class SqliteFile(StorageFile):
@@ -43,7 +56,7 @@ class SqliteFile(StorageFile):
             with suppress(*_DAMAGE):
                 definitions = dict(database.execute(_DEFINITIONS))
         topics = {
-            key: Topic(str(name), str(type_name), str(definitions.get(type_name, "")))
+            key: Topic(str(name), str(type_name), str(definitions.get(type_name, "")), self.label)
             for key, name, type_name in database.execute("SELECT rowid, name, type FROM topics")
         }
         self.topics = {topic.name: topic.type for topic in topics.values()}

@@ -20,6 +20,7 @@ class Topic(NamedTuple):
     name: str
     type: str
     definition: str = ""  # in `.msg` form; empty if the bag has none
+    file: str = ""  # the label of the file that holds it
 
 
 Message = tuple[int, Topic, bytes]

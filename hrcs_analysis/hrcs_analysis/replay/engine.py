@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 from hrcs_analysis.bags.recording import SIMULATOR, Recording
@@ -20,6 +20,8 @@ from hrcs_vehicle.controller import Controller
 from hrcs_vehicle.coordination.schedulers import Scheduler
 
 _INFO_GRACE_S = 1.0  # a latched message can reach a recorder after the node's first ticks
+# A status holds every other input under the same name.
+_RECORDED_INPUTS = [field.name for field in fields(Inputs) if field.name not in ("now_s", "roster")]
 
 
 def replay(
@@ -115,7 +117,8 @@ class _Car:
             result.note_gap(status.tick)
         if roster is not None and self._site != self._recorded_site == roster.site:
             roster = _at_site(roster, self._site)
-        inputs = Inputs(status.stamp_s, status.fixes, roster, status.request, status.mission)
+        recorded = {name: getattr(status, name) for name in _RECORDED_INPUTS}
+        inputs = Inputs(now_s=status.stamp_s, roster=roster, **recorded)
         command = self._controller.control(inputs)
         _, replayed = self._controller.deliberate()
         result.compare(status, replace(replayed, command=command))

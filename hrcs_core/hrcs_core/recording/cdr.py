@@ -27,6 +27,7 @@ _Read = Callable[[bytes, int, list[Any]], int]  # appends values; returns the ne
 _HEADER = b"\x00\x01\x00\x00"  # alignment counts from its end
 _CODES = {Kind.BOOL: "?", Kind.ENUM: "B", Kind.UINT32: "I", Kind.UINT64: "Q", Kind.FLOAT: "d"}
 _PADDING = [bytes(count) for count in range(8)]
+_MAX_END_PADDING = 3  # DDS fills a message up to a multiple of four bytes
 _COUNT = struct.Struct("<I")
 _FLOAT = np.dtype("<f8")
 _STAMP = struct.Struct("<iI")
@@ -45,15 +46,22 @@ def encode(record: Any) -> bytes:
     return bytes(out)
 
 
-def decode(data: bytes, record_class: type[Record], version: int = FORMAT_VERSION) -> Record:
-    """The record in a serialized `hrcs_msgs` message of this format, or a `ValueError`."""
+def decode(
+    data: bytes, record_class: type[Record], version: int = FORMAT_VERSION, whole: bool = False
+) -> Record:
+    """The record in a serialized `hrcs_msgs` message of this format, or a `ValueError`.
+
+    With `whole`, bytes that are left over are an error too: they show a message of another format.
+    """
     if data[:2] != _HEADER[:2]:
         raise ValueError("not little-endian CDR")
     values: list[Record] = []
     try:
-        _record_reader(cast(type, record_class), version)(data, len(_HEADER), values)
+        end = _record_reader(cast(type, record_class), version)(data, len(_HEADER), values)
     except (struct.error, IndexError):
         raise ValueError("shorter than its type") from None
+    if whole and len(data) - end > _MAX_END_PADDING:
+        raise ValueError("longer than its type")
     return values[0]
 
 
