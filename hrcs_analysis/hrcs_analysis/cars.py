@@ -51,17 +51,19 @@ class Car:
 
 def describe(trace: Trace, diary: Diary, tube_exits: int, violations: int) -> Car:
     """Work out a crossing's figures from its trace and its part of the controller's diary."""
-    route = trace.route
+    route, inside = trace.route, trace.in_zone or trace
     entry_s = _entry_s(trace)
     arrival_s = trace.arrival_s if math.isfinite(trace.arrival_s) else entry_s
     exit_s = _passing_s(trace, trace.clear_m)
     energy_j = net_energy_j = math.nan
     if math.isfinite(exit_s - entry_s) and trace.model is not None:
         energy_j = float(np.interp(exit_s, trace.time_s, trace.energy_j))
+        if inside is not trace:
+            energy_j -= float(np.interp(entry_s, trace.time_s, trace.energy_j))
         exit_speed = float(np.interp(exit_s, trace.time_s, trace.speed_mps))
-        gained_j = trace.model.mass_kg * (exit_speed**2 - trace.speed_mps[0] ** 2) / 2
+        gained_j = trace.model.mass_kg * (exit_speed**2 - inside.speed_mps[0] ** 2) / 2
         net_energy_j = energy_j - gained_j
-    jerk = jerk_mps3(trace, trace.accel_mps2)
+    jerk = jerk_mps3(inside, inside.accel_mps2)
     return Car(
         vehicle=trace.vehicle,
         vehicle_id=trace.vehicle_id,
@@ -79,9 +81,9 @@ def describe(trace: Trace, diary: Diary, tube_exits: int, violations: int) -> Ca
         delay_s=_known(exit_s - arrival_s - free_time_s(route, trace.length_m)),
         energy_kj=_known(energy_j / 1e3),
         net_energy_kj=_known(net_energy_j / 1e3),
-        stops=_stops(trace),
-        min_speed_mps=float(trace.speed_mps.min()),
-        peak_decel_mps2=max(0.0, float(-trace.accel_mps2.min())),
+        stops=_stops(inside) if trace.in_zone else 0,
+        min_speed_mps=float(inside.speed_mps.min()),
+        peak_decel_mps2=max(0.0, float(-inside.accel_mps2.min())),
         peak_jerk_mps3=float(jerk.max()) if len(jerk) else None,
         supervisor_interventions=int(diary.counts["supervisor_interventions"].sum()),
         tube_exits=tube_exits,
@@ -111,7 +113,7 @@ def _entry_s(trace: Trace) -> float:
     """When it entered the zone; NaN if the trace starts too far in to tell."""
     time_s, position_m = float(trace.time_s[0]), float(trace.position_m[0])
     if position_m <= 0:
-        return float(trace.time_at(0.0)[0])
+        return _passing_s(trace, 0.0)
     if position_m > trace.route.entry_m / 10:
         return math.nan
     return time_s - min(position_m / max(float(trace.speed_mps[0]), 1e-9), 1.0)

@@ -43,19 +43,21 @@ def write_outputs(run: Run, folder: str | Path, report: bool = True) -> None:
 
 
 def summary_table(run: Run) -> str:
-    """The verdict, the main figures, the first violations and the notes."""
+    """The verdict, the main figures, the first violations, the warnings and the notes."""
     summary = run.summary
     figures = wording.headlines(summary)
     width = max(len(label) for label, _ in figures)
-    lines = [wording.verdict(summary)]
+    lines = [summary["verdict"]]
     if summary["judged_from"] != "truth":
         lines.append(wording.basis(summary))
     lines += [f"  {label:<{width}}  {value}" for label, value in figures]
     violations = sorted(run.violations, key=lambda found: not found.certain)
-    for label, items in (("Violation", violations), ("Note", summary["notes"])):
-        lines += [f"{label}: {item}" for item in items[:_LINES_SHOWN]]
-        if len(items) > _LINES_SHOWN:
-            lines.append(f"  and {len(items) - _LINES_SHOWN:,} more")
+    warnings = wording.warnings(summary)
+    for label, items in (("Violation", violations), *warnings.items(), ("Note", summary["notes"])):
+        shown = len(items) if label == wording.BEYOND_BOUND else _LINES_SHOWN
+        lines += [f"{label}: {item}" for item in items[:shown]]
+        if len(items) > shown:
+            lines.append(f"  and {len(items) - shown:,} more")
     return "\n".join(map(_printable, lines))
 
 

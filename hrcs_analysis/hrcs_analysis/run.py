@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hrcs_analysis import metrics
-from hrcs_analysis.audit import Gap, Violation, audit
+from hrcs_analysis import metrics, wording
+from hrcs_analysis.audit import Findings, Gap, Violation, audit
+from hrcs_analysis.audit.vanishing import SILENCE_S, NodeEnd, find_vanished
 from hrcs_analysis.bounds import Observer
 from hrcs_analysis.cars import Car, describe
 from hrcs_analysis.collect.announced import AnnouncedLog
@@ -18,6 +20,7 @@ from hrcs_analysis.collect.events import Event, EventLog
 from hrcs_analysis.collect.odometry import odometry_traces
 from hrcs_analysis.collect.status import Diary, StatusLog
 from hrcs_analysis.collect.truth import TruthLog
+from hrcs_analysis.ending import Ending, outcome_of
 from hrcs_analysis.trace import Trace
 from hrcs_analysis.tracking import tracking_of
 from hrcs_core.errors import InputError
@@ -26,6 +29,7 @@ from hrcs_core.records import (
     SIMULATION_EPOCH_S,
     Announcement,
     Floats,
+    Request,
     Roster,
     RunInfo,
     Status,
@@ -34,6 +38,7 @@ from hrcs_core.records import (
 from hrcs_core.settings import Settings, settings_from_yaml
 
 _MAX_NOTES = 200
+_FAULT_EVENTS = ("fault", "emergency", "node_died")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +58,7 @@ class Run:
 
     @property
     def safe(self) -> bool:
-        """No rule was certainly broken, and every car finished."""
+        """There were cars, none vanished, no rule was certainly broken, and all finished."""
         return bool(self.summary["safe"])
 
     @property
@@ -73,26 +78,35 @@ class RunCollector:
         self._statuses: dict[str, StatusLog] = {}
         self._announced = AnnouncedLog()
         self._events = EventLog()
+        self._node_ends: list[Status] = []
+        self._until_s = -math.inf  # the latest stamp
         self._notes: dict[str, None] = {}
         self._run: Run | None = None
         if info is not None:
             self.add(info)
 
     def add(self, record: Truth | Status | Announcement | Roster | RunInfo) -> None:
+        if isinstance(record, RunInfo):
+            self._infos[record.source] = record
+            return
+        # With a truth, its stamps alone count: a car's clock may be wrong.
+        trusted = isinstance(record, Truth) or not self._truth.seen
+        if trusted and self._until_s < record.stamp_s < 1e12:
+            self._until_s = record.stamp_s
         if isinstance(record, Status):
             self._add_status(record)
         elif isinstance(record, Truth):
             self._truth.add(record)
+            self._events.add_truth(record)
         elif isinstance(record, Announcement):
             if not self._truth.seen:
                 self._announced.add(record)
+                self._events.add_announcement(record, record.stamp_s)
         elif isinstance(record, Roster):
             self._events.add_roster(record)
             if not self._truth.seen:
                 for entry in record.entries:
                     self._announced.add(entry.announcement)
-        elif isinstance(record, RunInfo):
-            self._infos[record.source] = record
 
     def note(self, text: str) -> None:
         """Add a warning for whoever reads the summary or the report."""
@@ -114,6 +128,9 @@ class RunCollector:
         last = log.last
         if last is not None and last.boot == status.boot and status.tick <= last.tick:
             return  # a repeat, as when two bags recorded the same car
+        if last is not None and last.boot != status.boot:
+            self._node_ends.append(last)
+            self._events.add_node_end(last)
         self._events.add_status(status, last)
         log.add(status)
 
@@ -121,19 +138,25 @@ class RunCollector:
         whole = {name: log.diary() for name, log in self._statuses.items()}
         own = {name: self._settings_of(name) for name in whole}
         traces = sorted(self._traces(whole, own), key=lambda trace: trace.time_s[0])
+        blank = StatusLog("").diary()
+        diaries = [whole.get(trace.vehicle_id, blank).during(trace) for trace in traces]
+        traces = [
+            replace(trace, commands=np.hstack((trace.commands, diary.commands(trace))))
+            for trace, diary in zip(traces, diaries, strict=True)
+        ]
         findings = audit(traces, self._settings)
+        findings.vanished = find_vanished(traces, self._close_nodes(own), self._until_s)
         blamed = Counter(
             n for found in findings.violations if found.certain for n in found.vehicles
         )
         events = self._events.by_crossing(traces, SIMULATION_EPOCH_S * self._truth.seen)
-        observer, blank = Observer(), StatusLog("").diary()
-        diaries, cars, solves = [], [], [np.empty((3, 0))]
-        for trace in traces:
-            diary = whole.get(trace.vehicle_id, blank).during(trace)
+        for gone in findings.vanished:
+            events.append(Event(gone.time_s, gone.vehicle, "vanished", wording.fate(asdict(gone))))
+        observer, cars, solves = Observer(), [], [np.empty((3, 0))]
+        for trace, diary in zip(traces, diaries, strict=True):
             settings = own.get(trace.vehicle_id, self._settings)
             tracking = tracking_of(trace, diary)
             observer.add(trace, diary, tracking, settings)
-            diaries.append(diary)
             cars.append(describe(trace, diary, len(tracking.exits_s), blamed[trace.vehicle]))
             solves.append(_solves(trace, diary, settings.planner.step_m))
             for time_s in tracking.exits_s.tolist():
@@ -141,11 +164,11 @@ class RunCollector:
         events.sort(key=lambda event: (round(event.time_s, 6), event.vehicle))
         timed = metrics.Solves(*np.concatenate(solves, axis=1))
         summary = {
-            **self._counts(cars, not blamed),
+            **self._counts(traces, cars, findings),
             **metrics.safety_figures(findings),
             **metrics.traffic_figures(cars),
-            **metrics.comfort_figures(traces),
-            "faults": sum(event.kind in ("fault", "emergency") for event in events),
+            **metrics.comfort_figures([trace.in_zone for trace in traces if trace.in_zone]),
+            "faults": sum(event.kind in _FAULT_EVENTS for event in events),
             "dropped_messages": sum(log.dropped_messages for log in self._statuses.values()),
             "duration_s": _duration_s(traces),
             **metrics.evidence_figures(traces),
@@ -156,7 +179,7 @@ class RunCollector:
         return Run(
             self._settings,
             self._junction,
-            metrics.plain(summary),
+            metrics.plain({"verdict": wording.verdict(summary), **summary}),
             findings.violations,
             findings.gaps,
             traces,
@@ -166,13 +189,36 @@ class RunCollector:
             timed,
         )
 
-    def _counts(self, cars: Sequence[Car], lawful: bool) -> dict[str, Any]:
+    def _close_nodes(self, own: Mapping[str, Settings]) -> dict[str, list[NodeEnd]]:
+        """Note the nodes that fell silent in a crossing, and give each end that set brakes on."""
+        lasts = [log.last for log in self._statuses.values() if log.last is not None]
+        for last in lasts:
+            if last.crossing and last.stamp_s + SILENCE_S < self._until_s:
+                self._events.add_node_end(last)
+        ends = defaultdict(list)
+        for last in (*self._node_ends, *lasts):
+            if last.command.active:
+                end = NodeEnd(last.stamp_s, last.request == Request.SHUT_DOWN, own[last.vehicle_id])
+                ends[last.vehicle_id].append(end)
+        return ends
+
+    def _counts(
+        self, traces: Sequence[Trace], cars: Sequence[Car], findings: Findings
+    ) -> dict[str, Any]:
         listed = [info.vehicles for info in self._infos.values()] if self._truth.seen else []
         vehicles = max([len(cars), self._truth.arrived, *listed])
         finished = sum(car.finished for car in cars)
         simulator = self._infos.get("simulator")
+        truth = self._truth
+        end_s = self._until_s - SIMULATION_EPOCH_S * truth.seen
+        to_come = vehicles - truth.arrived if truth.seen else 0
+        ending = Ending(end_s, truth.idle_s, truth.waiting, to_come)
+        outcome = outcome_of(traces, findings, ending, self._settings.traffic.stall_s)
+        if outcome in ("safe", "nothing") and finished < vehicles:
+            outcome = "incomplete"  # a vehicle could not be judged, and a note says why
         return {
-            "safe": lawful and finished == vehicles,
+            "safe": outcome == "safe",
+            "outcome": outcome,
             "seed": simulator.seed if simulator else None,
             "vehicles": vehicles,
             "finished": finished,
@@ -186,17 +232,17 @@ class RunCollector:
             for frame in sorted(self._statuses[name].foreign_frames):
                 self.note(f"{name}: odometry in the frame '{frame}' was left out.")
             traces += odometry_traces(name, diary, own[name], self._junction, self.note)
-        measured = {trace.vehicle_id for trace in traces}
-        return traces + list(self._announced.traces(self._junction, measured, self.note))
+        return traces + list(self._announced.traces(self._junction, traces, self.note))
 
     def _settings_of(self, vehicle_id: str) -> Settings:
         """A real car has its own bounds, type and odometry, and records them itself."""
         info = self._infos.get(vehicle_id)
-        if info is None or self._truth.seen:
+        if info is None:
             return self._settings
         try:
             settings = settings_from_yaml(info.settings_yaml, f"settings of {vehicle_id}")
-            if build_junction(settings).fingerprint != self._junction.fingerprint:
+            site = build_junction(settings).fingerprint
+            if site != self._junction.fingerprint and not self._truth.seen:
                 self.note(f"{vehicle_id} had another site file than the one that it is judged by.")
         except InputError as error:
             self.note(f"{error}. The run's own settings were used instead.")

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,11 @@ from hrcs_core.records import Floats, Margins
 from hrcs_core.settings.vehicles import VehicleType
 
 Source = Literal["truth", "odometry", "announcements"]
+
+_SAMPLES = (
+    *("time_s", "position_m", "speed_mps", "accel_mps2", "force_n", "energy_j"),
+    *("x_m", "y_m", "heading_rad", "clock_offset_s"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,20 @@ class Trace:
     clock_offset_s: Floats  # the car's clock less `time_s`, a simulation's epoch included
     source: Source = "truth"
     uncertainty: Margins = Margins()
+    # Two rows: times in any order, and the wheel force that was asked for then, before any limit.
+    commands: Floats = field(default_factory=lambda: np.empty((2, 0)))
+
+    @cached_property
+    def in_zone(self) -> Trace | None:
+        """The trace without its run-up; None if the front bumper never entered the zone."""
+        first = int(self.reached_m.searchsorted(0.0))
+        if first == 0:
+            return self
+        if first == len(self.time_s):
+            return None
+        samples: dict[str, Any] = {name: getattr(self, name)[first:] for name in _SAMPLES}
+        inside = self.commands[0] >= self.time_s[first]
+        return replace(self, **samples, commands=self.commands[:, inside])
 
     @property
     def clear_m(self) -> float:

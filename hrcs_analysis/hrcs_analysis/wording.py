@@ -7,21 +7,64 @@ from typing import Any
 
 Summary = Mapping[str, Any]
 
+BEYOND_BOUND = "Beyond its bound"
+_NAMED = 4
+
 
 def verdict(summary: Summary) -> str:
     """One line that says whether the run was safe."""
-    vehicles, finished = summary["vehicles"], summary["finished"]
-    doubtful = summary["possible_violations"]
-    if not vehicles:
-        return "Nothing to judge: no vehicle entered the zone"
-    through = f"{finished:,} of {_count(vehicles, 'vehicle')} finished"
-    if summary["violations"]:
-        return f"Not safe: {_count(summary['violations'], 'violation')}; {through}"
-    if finished < vehicles:
-        return f"Incomplete: no violation, but only {through}"
-    if doubtful:
+    outcome, doubtful = summary["outcome"], summary["possible_violations"]
+    through = f"{summary['finished']:,} of {_count(summary['vehicles'], 'vehicle')} finished"
+    violations = _count(summary["violations"], "violation")
+    if summary["collisions"]:
+        violations += f", with {_count(summary['collisions'], 'collision')}"
+    if outcome == "vanished":
+        first, *more = summary["vanished"]
+        parts = [f"{first['vehicle']} vanished {first['place']}, and {_passing(first)}"]
+        parts += [f"{len(more):,} more vanished"] if more else []
+        parts += [violations] if summary["violations"] else []
+        lead = "Possible collision" if first["passed_by"] else "Not shown to be safe"
+        return f"{'Not safe' if summary['violations'] else lead}: {'; '.join(parts)}; {through}"
+    none = f"no certain violation, {doubtful:,} within the uncertainty" if doubtful else ""
+    if outcome == "safe" and doubtful:
         return f"No certain violation, but {doubtful:,} within the uncertainty; {through}"
-    return f"Safe: no violation; {through}"
+    none = none or "no violation"
+    return {
+        "nothing": "Nothing to judge: no vehicle entered the zone",
+        "violation": f"Not safe: {violations}; {through}",
+        "stalled": f"Incomplete: traffic stood still to the end; {none}; {through}",
+        "cut_short": f"Cut short: the recording ends in mid-run; {none} until then; {through}",
+        "incomplete": f"Incomplete: {none}, but only {through}",
+        "safe": f"Safe: {none}; {through}",
+    }[outcome]
+
+
+def fate(vanished: Summary) -> str:
+    """What is known of one item of the summary's `vanished`."""
+    return (
+        f"last seen at {vanished['position_m']:.1f} m, {vanished['place']}; then anywhere from "
+        f"{vanished['nearest_m']:.1f} to {vanished['furthest_m']:.1f} m; {_passing(vanished)}"
+    )
+
+
+def warnings(summary: Summary) -> dict[str, list[str]]:
+    """What the guarantee's assumptions have against the run, under a label for each kind."""
+    return {
+        "Vanished": [f"{item['vehicle']}: {fate(item)}" for item in summary["vanished"]],
+        BEYOND_BOUND: [
+            f"{name} in {seen['beyond_bound']:,} of {_count(seen['samples'], 'sample')}: up to "
+            f"{seen['peak']:.3g} {seen['unit']}, against {seen['bound']:.3g} ({seen['bounded_by']})"
+            for name, seen in summary["observed"].items()
+            if seen["beyond_bound"]
+        ],
+    }
+
+
+def _passing(vanished: Summary) -> str:
+    names = vanished["passed_by"]
+    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+    who = f"{', '.join(names[:_NAMED])}{more} passed" if names else "nobody was seen to pass"
+    return f"{who} where it may have stood"
 
 
 def basis(summary: Summary) -> str:
@@ -54,6 +97,7 @@ def headlines(summary: Summary) -> list[tuple[str, str]]:
             shown("kJ", "mean_energy_kj", "mean_net_energy_kj", digits=energy_digits),
         ),
         ("Stops per vehicle", shown("", "stops_per_vehicle")),
+        ("Least clearance", shown("m", "min_clearance_m")),
         ("Least headway", shown("s", "min_headway_s")),
         ("Least crossing gap", shown("s", "min_crossing_gap_s")),
         ("Deceleration, p99 / peak", shown("m/s2", "p99_decel_mps2", "peak_decel_mps2")),

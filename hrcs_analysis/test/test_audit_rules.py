@@ -1,15 +1,17 @@
 """Each rule is broken by a trace built for it, and kept by one that only just keeps it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import shapely
-from built_runs import DEFAULT, Drive, judge, steady
+from built_runs import DEFAULT, Drive, judge, records, steady
 from shapely import affinity
 
-from hrcs_analysis.audit import Kind
-from hrcs_analysis.audit.outlines import penetration_m
+from hrcs_analysis.audit import Kind, audit
+from hrcs_analysis.audit.outlines import distance_m, penetration_m
+from hrcs_analysis.run import RunCollector
 from hrcs_core.junction import Junction, build_junction
 from hrcs_core.settings import override
 
@@ -74,8 +76,19 @@ def test_cars_that_merge_keep_their_headway_on_the_exit_lane(headway_s, kinds):
     ahead, behind = ROUTES["north_straight"], ROUTES["east_left"]
     assert ahead.exit_lane == behind.exit_lane
     leader = passing("a", ahead.name, ahead.exit_m + 4, 100.0, 3.0)
-    follower = passing("b", behind.name, behind.exit_m, 100.0 + headway_s, 3.0)
-    assert set(broken(leader, follower)) == kinds
+    # It crosses well after the leader, and catches up on the exit lane.
+    caught_up = (105.0 + headway_s, behind.exit_m + 15)
+    knots = [(0, 0), (104.0, behind.exit_m), caught_up, (caught_up[0] + 5, caught_up[1] + 15)]
+    assert set(broken(leader, Drive("b", behind.name, knots))) - {Kind.SPEED} == kinds
+
+
+def test_cars_that_merge_may_not_share_the_ground_before_their_exit_lane():
+    ahead, behind = ROUTES["north_straight"], ROUTES["east_left"]
+    leader = passing("a", ahead.name, ahead.exit_m + 4, 100.0, 3.0)
+    run = judge(leader, passing("b", behind.name, behind.exit_m, 101.01, 3.0))
+    assert [found.kind for found in run.violations] == [Kind.CROSSING_GAP]
+    assert (run.summary["shared_conflict_areas"], run.summary["collisions"]) == (1, 0)
+    assert not broken(leader, passing("b", behind.name, behind.entry_m, 100.0, 3.0))
 
 
 @pytest.mark.parametrize(("gap_m", "kinds"), [(1.51, set()), (1.4, {Kind.STANDSTILL_GAP})])
@@ -149,6 +162,9 @@ def test_penetration_agrees_with_shapely():
     expected = [polygon(*a).intersects(polygon(*b)) for a, b in zip(first, second, strict=True)]
     assert (penetration_m(first, second) > 0).tolist() == expected
     assert 50 < sum(expected) < 350
+    apart = ~np.array(expected)
+    distances = [polygon(*a).distance(polygon(*b)) for a, b in zip(first, second, strict=True)]
+    assert distance_m(first, second)[apart] == pytest.approx(np.array(distances)[apart])
 
 
 def test_the_speed_limit_holds_on_the_straight():
@@ -175,6 +191,65 @@ def test_force_limits_hold_both_ways(limit_n):
     assert not broken(steady("a", "north_straight", 0.0, force_n=limit_n))
     found = broken(steady("a", "north_straight", 0.0, force_n=limit_n + math.copysign(1, limit_n)))
     assert found[Kind.FORCE].amount == pytest.approx(1.0)
+
+
+@pytest.mark.parametrize("truth", [True, False])
+def test_a_command_beyond_the_limits_counts_though_the_plant_clamps_it(truth):
+    def greedy(status, time_s):
+        if abs(time_s - 5.05) > 0.01:
+            return status
+        command = replace(status.command, drive_force_n=CAR.max_drive_force_n + 50)
+        return replace(status, command=command, fixes=())  # a tick between two fixes
+
+    (found,) = judge(steady("a", "north_straight", 0.0, status=greedy), truth=truth).violations
+    assert (found.kind, found.amount) == (Kind.FORCE, pytest.approx(50, abs=0.01))
+
+
+def test_the_force_that_the_truth_says_was_commanded_counts():
+    collector = RunCollector(DEFAULT)
+    for truth in records([steady("a", "north_straight", 0.0)], statuses=False):
+        cars = [replace(c, commanded_force_n=-CAR.max_brake_force_n - 9) for c in truth.vehicles]
+        collector.add(replace(truth, vehicles=tuple(cars)))
+    (found,) = collector.finish().violations
+    assert (found.kind, found.amount) == (Kind.FORCE, pytest.approx(9))
+
+
+def test_a_limit_that_changes_along_the_route_is_judged_where_it_holds():
+    route = replace(ROUTES["north_straight"], curves=((-50, 40, 8.0), (165, 900, 5.56)))
+
+    def excess(*knots):
+        (trace,) = judge(Drive("a", route.name, list(knots)), statuses=False).traces
+        return [v.amount for v in audit([replace(trace, route=route)], DEFAULT).violations]
+
+    assert excess((0, 0), (6, 48), (16, 164), (24, 200)) == []
+    assert excess((0, 0), (5, 45), (16, 164), (24, 200)) == [pytest.approx(1.0)]
+    assert excess((0, 0), (6, 48), (16, 164), (22, 200)) == [pytest.approx(0.44)]
+
+
+def test_before_the_zone_only_touching_counts():
+    def queue(gap_m):
+        ahead = Drive("a", "north_straight", [(0, -80), (4, -10), (9, -10), (30, 200)])
+        stop_m = -14 - gap_m
+        behind = Drive(
+            "b", "north_straight", [(1, -80), (5, stop_m), (12, stop_m), (34, 206 - gap_m)]
+        )
+        return judge(ahead, behind)
+
+    close = queue(0.5)
+    assert close.safe
+    assert close.summary["min_clearance_m"] == pytest.approx(0.5)
+    assert close.summary["stops_per_vehicle"] == 0
+    car = close.cars[0]
+    assert (car.entry_s, car.travel_time_s, car.energy_kj) == pytest.approx((10, 16.4, 32.8))
+    assert close.traces[0].position_m[0] == -80
+    hit = queue(-0.2).summary
+    assert (hit["violations"], hit["collisions"]) == (1, 1)
+    assert hit["min_clearance_m"] == pytest.approx(-0.2)
+
+
+def test_a_car_that_is_held_outside_the_zone_has_not_entered_it():
+    (car,) = judge(Drive("a", "north_straight", [(0, -30), (3, -1), (9, -1)])).cars
+    assert (car.entry_s, car.finished, car.stops) == (None, False, 0)
 
 
 def test_a_car_may_stand_but_not_roll_back():

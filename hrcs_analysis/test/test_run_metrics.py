@@ -85,7 +85,7 @@ def test_a_car_that_never_leaves_or_never_enters_makes_the_run_unsafe():
     info = run_info(DEFAULT, "simulator", seed=3, vehicles=2)
     cut_short = collect(records([steady("a", "north_straight", 0.0)]), info)
     assert not cut_short.safe
-    assert summary_table(cut_short).startswith("Incomplete: no violation, but only 1 of 2")
+    assert summary_table(cut_short).startswith("Cut short: ")
 
 
 def test_tube_exits_are_the_true_ones_whatever_the_controller_counts():
@@ -132,8 +132,10 @@ def test_counters_and_events_go_to_the_crossing_that_they_belong_to():
     )
     assert [car.supervisor_interventions for car in run.cars] == [0, 1, 1, 0]
     assert [
-        (event.time_s, event.vehicle, event.kind, event.reason) for event in run.events[:2]
-    ] == [
+        (event.time_s, event.vehicle, event.kind, event.reason)
+        for event in run.events
+        if event.vehicle == "first"
+    ][:2] == [
         (pytest.approx(4.0), "first", "supervisor", "5.0 m behind ahead"),
         (pytest.approx(10.05), "first", "commitment", "at 100.5 m and 10.0 m/s"),
     ]
@@ -149,10 +151,10 @@ def test_faults_restarts_and_refusals_are_events():
     reborn = replace(IDLE, vehicle_id="a", boot=2, stamp_s=160.0)
     run = collect([*drive, roster, roster, replace(roster, epoch=2, stamp_s=155.0), reborn])
     kinds = [event.kind for event in run.events]
-    assert kinds == ["fault", "enabled", "commitment", "refused", "restart", "restart"]
+    assert kinds == ["fault", "enabled", "commitment", "node_died", "refused", "restart", "restart"]
     assert (run.events[0].reason, run.summary["faults"]) == (
         "odometry is stale, at 30.0 m and 10.0 m/s",
-        1,
+        2,
     )
 
 

@@ -1,4 +1,4 @@
-"""Vehicles whose routes cross may not be on their common ground together."""
+"""Vehicles whose routes cross or merge may not be on their common ground together."""
 
 from __future__ import annotations
 
@@ -7,55 +7,74 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from hrcs_analysis.audit.findings import TOLERANCE_S, Findings, Gap, Kind, Violation
 from hrcs_analysis.audit.outlines import outlines_along, penetration_m
 from hrcs_analysis.trace import Trace
+from hrcs_core.junction import Route
 from hrcs_core.records import Floats
 
-_SWEEP_SAMPLES = 120
+_SAMPLES_A_WIDTH = 8
 _EDGE_SAMPLES = 24
 
 Stretch = tuple[float, float]  # front bumper positions
 
 
-class _Stream:
+class _Stream(NamedTuple):
     """The vehicles of one size on one route."""
 
-    def __init__(self, traces: list[Trace]) -> None:
-        self.traces = traces
-        self.route, self.length_m = traces[0].route, traces[0].length_m
-        # A long body swings out before the junction, and is still askew after it.
-        self.front_m = np.linspace(
-            self.route.entry_m - self.length_m,
-            self.route.exit_m + 2 * self.length_m,
-            _SWEEP_SAMPLES,
-        )
+    route: Route
+    length_m: float
+    width_m: float
+
+    @property
+    def clear_m(self) -> float:
+        return self.route.exit_m + self.length_m
 
     def outlines(self, front_m: Floats) -> Floats:
-        return outlines_along(self.route, front_m, self.length_m, self.traces[0].width_m)
+        return outlines_along(self.route, front_m, self.length_m, self.width_m)
 
-    @cached_property
-    def sweep(self) -> Floats:
-        return self.outlines(self.front_m)
 
-    def stretch_on(self, other: _Stream) -> Stretch | None:
-        """Where this body touches the ground that the other sweeps."""
+@lru_cache(maxsize=256)
+def _sweep(stream: _Stream) -> tuple[Floats, Floats, cKDTree]:
+    """Front positions, outlines and their centres, all along the route.
 
-        def touching(outlines: Floats) -> list[int]:
-            depth_m = penetration_m(outlines[:, None], other.sweep[None])
-            return [int(index) for index in np.flatnonzero((depth_m > 0).any(axis=1))]
+    Close lanes can touch far from the junction, and a long body is still askew after it.
+    """
+    end_m = max(stream.route.end_m(stream.length_m), stream.clear_m + stream.length_m)
+    front_m = np.linspace(0.0, end_m, math.ceil(_SAMPLES_A_WIDTH * end_m / stream.width_m) + 1)
+    outlines = stream.outlines(front_m)
+    return front_m, outlines, cKDTree(outlines[:, :2])
 
-        def edge(inside: int, outside: int) -> float:
-            outside = min(max(outside, 0), _SWEEP_SAMPLES - 1)
-            finer = np.linspace(self.front_m[inside], self.front_m[outside], _EDGE_SAMPLES)
-            return float(finer[max(touching(self.outlines(finer)), default=0)])
 
-        hits = touching(self.sweep)
-        return (edge(hits[0], hits[0] - 1), edge(hits[-1], hits[-1] + 1)) if hits else None
+@lru_cache(maxsize=4096)
+def _stretch(own: _Stream, other: _Stream) -> Stretch | None:
+    """Where one body touches the ground that the other sweeps."""
+    front_m, sweep, _ = _sweep(own)
+    _, ground, centres = _sweep(other)
+    reach_m = (
+        math.hypot(own.length_m, own.width_m) + math.hypot(other.length_m, other.width_m)
+    ) / 2
+
+    def touching(outlines: Floats) -> list[int]:
+        near = cKDTree(outlines[:, :2]).sparse_distance_matrix(
+            centres, reach_m, output_type="ndarray"
+        )
+        hit = penetration_m(outlines[near["i"]], ground[near["j"]]) > 0
+        return [int(index) for index in np.unique(near["i"][hit])]
+
+    def edge(inside: int, outside: int) -> float:
+        outside = min(max(outside, 0), len(front_m) - 1)
+        finer = np.linspace(front_m[inside], front_m[outside], _EDGE_SAMPLES)
+        return float(finer[max(touching(own.outlines(finer)), default=0)])
+
+    hits = touching(sweep)
+    return (edge(hits[0], hits[0] - 1), edge(hits[-1], hits[-1] + 1)) if hits else None
 
 
 @dataclass(frozen=True)
@@ -77,29 +96,34 @@ class _Visit:
 
 
 def check_crossings(traces: Sequence[Trace], whole_zone: bool, findings: Findings) -> None:
-    """Judge every two streams that cross. Those that merge or part follow each other instead.
+    """Judge every two streams that cross or merge. Those of one lane follow each other instead.
 
+    A merge's common ground ends where the tail leaves the junction, and the headway takes over.
     With `whole_zone`, the common ground of two straight routes is the whole merging zone.
     """
-    grouped: dict[tuple[str, float, float], list[Trace]] = defaultdict(list)
+    grouped: dict[_Stream, list[Trace]] = defaultdict(list)
     for trace in traces:
-        grouped[trace.route.name, trace.length_m, trace.width_m].append(trace)
+        grouped[_Stream(trace.route, trace.length_m, trace.width_m)].append(trace)
     tightest: dict[str, Gap] = {}
-    for a, b in itertools.combinations(map(_Stream, grouped.values()), 2):
-        if a.route.lane == b.route.lane or a.route.exit_lane == b.route.exit_lane:
+    for a, b in itertools.combinations(grouped, 2):
+        if a.route.lane == b.route.lane:
             continue
-        on_a = a.stretch_on(b)
-        on_b = b.stretch_on(a) if on_a else None
+        on_a = _stretch(a, b)
+        on_b = _stretch(b, a) if on_a else None
         if on_a is None or on_b is None:
             continue
+        if a.route.exit_lane == b.route.exit_lane:
+            on_a, on_b = (on_a[0], a.clear_m), (on_b[0], b.clear_m)
         kind = Kind.CROSSING_GAP
         if whole_zone and a.route.movement == b.route.movement == "straight":
             kind = Kind.MERGING_ZONE
             on_a, on_b = _with_zone(a, on_a), _with_zone(b, on_b)
-        visits = [*_visits(a, 0, on_a), *_visits(b, 1, on_b)]
+        visits = [*_visits(grouped[a], 0, on_a), *_visits(grouped[b], 1, on_b)]
         for first, second in _meetings(visits):
             names = (first.trace.vehicle, second.trace.vehicle)
             gap = Gap(kind, names, second.enters_s, second.enters_s - first.leaves_s)
+            if gap.value > 0 and first.trace.reached_m[-1] < first.stretch[1]:
+                continue  # its trace ends there, which is not the same as leaving
             if names[1] not in tightest or gap.value < tightest[names[1]].value:
                 tightest[names[1]] = gap
             if gap.value < -TOLERANCE_S:
@@ -109,12 +133,11 @@ def check_crossings(traces: Sequence[Trace], whole_zone: bool, findings: Finding
 
 
 def _with_zone(stream: _Stream, stretch: Stretch) -> Stretch:
-    route = stream.route
-    return min(route.entry_m, stretch[0]), max(route.exit_m + stream.length_m, stretch[1])
+    return min(stream.route.entry_m, stretch[0]), max(stream.clear_m, stretch[1])
 
 
-def _visits(stream: _Stream, side: int, stretch: Stretch) -> Iterator[_Visit]:
-    for trace in stream.traces:
+def _visits(traces: Sequence[Trace], side: int, stretch: Stretch) -> Iterator[_Visit]:
+    for trace in traces:
         if trace.reached_m[-1] > stretch[0] and trace.reached_m[0] < stretch[1]:
             enters_s, leaves_s = trace.time_at(stretch, leaving=True).tolist()
             yield _Visit(trace, side, stretch, enters_s, leaves_s)

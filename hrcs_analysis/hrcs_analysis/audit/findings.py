@@ -60,12 +60,27 @@ class Gap:
     value: float  # in `kind.unit`
 
 
+@dataclass(frozen=True)
+class Vanishing:
+    """A vehicle that went unseen in the zone, while others may still have been driving."""
+
+    vehicle: str
+    time_s: float  # of its last sample
+    place: str  # in words: before, in or after the junction
+    position_m: float  # of its front bumper then
+    nearest_m: float  # with `furthest_m`, where its front bumper may have stood afterwards
+    furthest_m: float
+    passed_by: tuple[str, ...]  # who touched that ground, the earliest first
+
+
 @dataclass
 class Findings:
     """Every violation, and the gaps that show how near the other pairs came."""
 
     violations: list[Violation] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
+    vanished: list[Vanishing] = field(default_factory=list)
+    clearance_m: float | None = None  # the least between two bodies; negative if they overlapped
 
     def smallest(self, *kinds: Kind) -> float | None:
         """The smallest gap of these kinds; None if no pair met."""

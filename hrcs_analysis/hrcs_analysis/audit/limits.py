@@ -19,11 +19,13 @@ from hrcs_core.records import Floats
 def check_limits(trace: Trace, findings: Findings) -> None:
     """Report the worst excess over each limit."""
 
-    def judge(kind: Kind, excess: Floats, at_least: Floats, tolerance: float) -> None:
+    def judge(
+        kind: Kind, excess: Floats, at_least: Floats, tolerance: float, when: Floats = trace.time_s
+    ) -> None:
         certain = bool(at_least.max() > tolerance)
         worst = int(at_least.argmax() if certain else excess.argmax())
         if excess[worst] > tolerance:
-            time_s, amount = float(trace.time_s[worst]), float(excess[worst])
+            time_s, amount = float(when[worst]), float(excess[worst])
             findings.violations.append(Violation(kind, (trace.vehicle,), time_s, amount, certain))
 
     doubt = trace.uncertainty
@@ -41,7 +43,8 @@ def check_limits(trace: Trace, findings: Findings) -> None:
         judge(Kind.REVERSING, back_m, back_m - 2 * doubt.position_m, TOLERANCE_M)
 
     if trace.model is not None:
-        force = np.nan_to_num(trace.force_n)
+        # A plant clamps what it is asked for, so its own force alone would hide a wrong command.
+        when, force = np.nan_to_num(np.hstack(((trace.time_s, trace.force_n), trace.commands)))
         drive_n, brake_n = trace.model.max_drive_force_n, trace.model.max_brake_force_n
         excess = np.maximum(force - drive_n, -brake_n - force)
-        judge(Kind.FORCE, excess, excess, TOLERANCE_OF_FORCE * brake_n)
+        judge(Kind.FORCE, excess, excess, TOLERANCE_OF_FORCE * brake_n, when)

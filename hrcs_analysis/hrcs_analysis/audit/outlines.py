@@ -29,3 +29,18 @@ def penetration_m(first: Floats, second: Floats) -> Floats:
         depth = np.minimum(depth, lengthwise - np.abs(dx * cos + dy * sin))
         depth = np.minimum(depth, sideways - np.abs(dy * cos - dx * sin))
     return depth
+
+
+def distance_m(first: Floats, second: Floats) -> Floats:
+    """Between rectangles that are apart, row by row: the least from a corner to the other one."""
+    least: Floats = np.full(len(first), np.inf)
+    for own, other in ((first, second), (second, first)):
+        axis, other_axis = np.exp(1j * own[:, 2]), np.exp(1j * other[:, 2])
+        centre = other[:, 0] - own[:, 0] + 1j * (other[:, 1] - own[:, 1])
+        for along, across in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
+            offset = (along * other[:, 3] + 1j * across * other[:, 4]) / 2
+            corner = (centre + offset * other_axis) / axis  # in the frame of `own`
+            ahead = np.maximum(np.abs(corner.real) - own[:, 3] / 2, 0.0)
+            aside = np.maximum(np.abs(corner.imag) - own[:, 4] / 2, 0.0)
+            least = np.minimum(least, np.hypot(ahead, aside))
+    return least

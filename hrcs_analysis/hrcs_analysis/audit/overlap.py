@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from hrcs_analysis.audit.findings import TOLERANCE_M, Findings, Kind, Violation
-from hrcs_analysis.audit.outlines import penetration_m
+from hrcs_analysis.audit.outlines import distance_m, penetration_m
 from hrcs_analysis.trace import Trace
 from hrcs_core.records import Floats
 
@@ -21,7 +21,10 @@ Ticks = NDArray[np.int64]
 
 
 def check_overlaps(traces: Sequence[Trace], period_s: float, findings: Findings) -> None:
-    """Compare the outlines of all vehicles that are near each other, at every tick."""
+    """Compare the outlines of all vehicles that are near each other, at every tick.
+
+    The least clearance is found too, if two came within about the longest body's length.
+    """
     if len(traces) < 2:
         return
     origin_s = min(float(trace.time_s[0]) for trace in traces)
@@ -33,17 +36,25 @@ def check_overlaps(traces: Sequence[Trace], period_s: float, findings: Findings)
                 batches[int(part[0]) // _TICKS_PER_BATCH].append((index, part))
 
     worst: dict[tuple[int, int], tuple[float, float]] = {}
+    clearances_m = []
     for parts in batches.values():
         owner = np.concatenate([np.full(len(part), index) for index, part in parts])
         ticks = np.concatenate([part for _, part in parts])
         outlines = np.concatenate(
             [_outlines_at(traces[index], origin_s + part * period_s) for index, part in parts]
         )
-        for a, b, depth_m in _overlapping(outlines, ticks % _TICKS_PER_BATCH):
+        near = _near(outlines, ticks % _TICKS_PER_BATCH)
+        first, second = outlines[near[:, 0]], outlines[near[:, 1]]
+        depths_m = penetration_m(first, second)
+        if len(near):
+            clearances_m.append(_least_clearance_m(first, second, depths_m))
+        hit = depths_m > TOLERANCE_M
+        for a, b, depth_m in zip(*near[hit].T.tolist(), depths_m[hit].tolist(), strict=True):
             pair = (int(owner[a]), int(owner[b]))
             if depth_m > worst.get(pair, (0.0, 0.0))[0]:
                 worst[pair] = (depth_m, origin_s + int(ticks[a]) * period_s)
 
+    findings.clearance_m = min(clearances_m, default=None)
     for (a, b), (depth_m, time_s) in worst.items():
         doubt_m = _doubt_m(traces[a], time_s) + _doubt_m(traces[b], time_s)
         names = (traces[a].vehicle, traces[b].vehicle)
@@ -69,15 +80,23 @@ def _outlines_at(trace: Trace, time_s: Floats) -> Floats:
     return outlines
 
 
-def _overlapping(outlines: Floats, ticks: Ticks) -> list[tuple[int, int, float]]:
-    """Pairs of rows that overlap at the same tick, and by how much."""
-    reach_m = float(np.hypot(outlines[:, 3], outlines[:, 4]).max())
+def _near(outlines: Floats, ticks: Ticks) -> NDArray[np.intp]:
+    """Pairs of rows at the same tick. Any two that are under a body's length apart are there."""
+    reach_m = 2 * float(np.hypot(outlines[:, 3], outlines[:, 4]).max())
     # Ticks lie further apart on the third axis than any body reaches, so one search serves all.
     points = np.column_stack((outlines[:, :2], ticks * 2 * reach_m))
-    near = cKDTree(points, balanced_tree=False).query_pairs(reach_m, output_type="ndarray")
-    depth_m = penetration_m(outlines[near[:, 0]], outlines[near[:, 1]])
-    hit = depth_m > TOLERANCE_M
-    return list(zip(*near[hit].T.tolist(), depth_m[hit].tolist(), strict=True))
+    tree = cKDTree(points, balanced_tree=False)
+    near: NDArray[np.intp] = tree.query_pairs(reach_m, output_type="ndarray")
+    return near
+
+
+def _least_clearance_m(first: Floats, second: Floats, depths_m: Floats) -> float:
+    deepest_m = float(depths_m.max())
+    if deepest_m >= 0:
+        return -deepest_m
+    # The gap between the shadows is at most the distance, and at least 1 / sqrt(2) of it.
+    rows = depths_m >= 1.5 * deepest_m
+    return float(distance_m(first[rows], second[rows]).min())
 
 
 def _doubt_m(trace: Trace, time_s: float) -> float:

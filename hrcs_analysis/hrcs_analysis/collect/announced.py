@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from hrcs_analysis.collect.odometry import slope
-from hrcs_analysis.collect.rows import Rows
+from hrcs_analysis.collect.rows import Rows, between
 from hrcs_analysis.trace import Trace
 from hrcs_core.junction import Junction
 from hrcs_core.records import Announcement, Phase, Registration
+
+_OUTLASTS_S = 2.0  # more than a killed recorder loses, and than a car announces ahead
 
 
 class AnnouncedLog:
@@ -28,6 +31,8 @@ class AnnouncedLog:
         heard_before = self._latest.get(car.vehicle_id) == (car.boot, said.sequence)
         if heard_before or said.phase == Phase.WAITING or key in self._left:
             return
+        if said.from_bridge:
+            return  # the bridge has no odometry, so it cannot say where the car is
         self._latest[car.vehicle_id] = (car.boot, said.sequence)
         if said.phase == Phase.LEFT:
             self._left.add(key)
@@ -36,14 +41,19 @@ class AnnouncedLog:
         self._crossings[key][1].add(said.firm_until_s, said.position_m, said.speed_mps)
 
     def traces(
-        self, junction: Junction, but: Container[str], note: Callable[[str], None]
+        self, junction: Junction, measured: Sequence[Trace], note: Callable[[str], None]
     ) -> Iterator[Trace]:
-        """A trace for each crossing of each vehicle id that is not in `but`."""
-        laps: Counter[str] = Counter()
+        """A trace for each crossing, or for what comes after its car's `measured` traces.
+
+        A car drives on if only its recorder fails, and the others' bags still hold what it said.
+        """
+        laps = Counter(trace.vehicle_id for trace in measured)
+        measured_until_s = {trace.vehicle_id: float(trace.time_s[-1]) for trace in measured}
         for car, rows in self._crossings.values():
             columns, _ = rows.take(finite=3)
-            time_s, position_m, speed_mps = columns.values()
-            if car.vehicle_id in but or len(time_s) < 2:
+            since_s = measured_until_s.get(car.vehicle_id, -math.inf)
+            time_s, position_m, speed_mps = between(columns, since_s, math.inf).values()
+            if len(time_s) < 2 or time_s[-1] < since_s + _OUTLASTS_S:
                 continue
             route, body, margins = junction.routes.get(car.route), car.body, car.margins
             sizes = np.array([body.length_m, body.width_m, *vars(margins).values()])

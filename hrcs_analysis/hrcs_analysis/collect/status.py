@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from hrcs_analysis.collect.rows import Columns, Rows, between
 from hrcs_analysis.trace import Trace
-from hrcs_core.records import State, Status
+from hrcs_core.records import Floats, State, Status
 
 _TICK_COLUMNS = (
     *("stamp_s", "tracking", "nominal_position_m", "nominal_speed_mps"),
@@ -37,6 +39,11 @@ class Diary:
         )
         return Diary(ticks, fixes, counts, self.missions)
 
+    def commands(self, trace: Trace) -> Floats:
+        """The wheel force that the controller asked for, in the form of `Trace.commands`."""
+        force_n = self.ticks["drive_force_n"] - self.ticks["brake_force_n"]
+        return np.stack((trace.true_time(self.ticks["stamp_s"]), force_n))
+
 
 class StatusLog:
     """Collects the statuses of one vehicle id, across crossings and restarts."""
@@ -60,7 +67,7 @@ class StatusLog:
         active = command.active
         self._ticks.add(
             now_s,
-            active and status.state in _TRACKING,
+            active and status.state in _TRACKING and not status.override.cause,
             status.nominal_position_m,
             status.nominal_speed_mps,
             status.margins.position_m,

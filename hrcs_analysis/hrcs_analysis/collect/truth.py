@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
+
+import numpy as np
 
 from hrcs_analysis.collect.rows import Rows
 from hrcs_analysis.trace import Trace
@@ -12,7 +15,7 @@ from hrcs_core.settings import Settings
 
 _COLUMNS = (
     *("time_s", "position_m", "speed_mps", "accel_mps2", "force_n", "energy_j"),
-    *("x_m", "y_m", "heading_rad", "clock_offset_s"),
+    *("x_m", "y_m", "heading_rad", "clock_offset_s", "commanded_force_n"),
 )
 
 
@@ -22,6 +25,7 @@ class TruthLog:
     def __init__(self) -> None:
         self.seen = False
         self.arrived = 0
+        self.idle_s = -math.inf  # when the road was last empty, with nobody waiting for it
         self._vehicles: dict[str, tuple[TrueState, Rows]] = {}
 
     def add(self, truth: Truth) -> None:
@@ -41,14 +45,25 @@ class TruthLog:
                 car.y_m,
                 car.heading_rad,
                 car.clock_offset_s + SIMULATION_EPOCH_S,
+                car.commanded_force_n,
             )
         self.arrived = max(self.arrived, truth.arrived, len(self._vehicles))
+        if not truth.vehicles and not self.waiting:
+            self.idle_s = truth.stamp_s - SIMULATION_EPOCH_S
+
+    @property
+    def waiting(self) -> int:
+        """Vehicles that have arrived, and have not come onto the road."""
+        return self.arrived - len(self._vehicles)
 
     def traces(
         self, settings: Settings, junction: Junction, note: Callable[[str], None]
     ) -> Iterator[Trace]:
         for name, (car, rows) in self._vehicles.items():
-            columns, unusable = rows.take(finite=len(_COLUMNS))
+            columns, unusable = rows.take(finite=len(_COLUMNS) - 1)
+            commands = np.stack((columns["time_s"], columns.pop("commanded_force_n")))
+            if np.isnan(commands).any():
+                note(f"{name} was commanded a force that is not a number.")
             if unusable:
                 note(f"{name}: {unusable} true states are not finite, and were left out.")
             if car.route not in junction.routes:
@@ -71,4 +86,5 @@ class TruthLog:
                     **columns,
                     source="truth",
                     uncertainty=Margins(),
+                    commands=commands,
                 )

@@ -27,15 +27,19 @@ def render_report(run: Run) -> str:
         return (assets / name).read_text(encoding="utf-8")
 
     summary = run.summary
-    doubtful = summary["possible_violations"] or summary["notes"] or not summary["vehicles"]
+    warnings = wording.warnings(summary).items()
+    notes = [f"{label}: {item}" for label, items in warnings for item in items] + summary["notes"]
+    doubtful = summary["possible_violations"] or notes or not run.safe
+    harmless = summary["outcome"] in ("safe", "nothing", "cut_short")
     data = json.dumps(report_data(run), separators=(",", ":"), allow_nan=False)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     return environment.from_string(asset("page.html")).render(
         summary=summary,
         origin_s=origin_s(run),
         timing=run.timing,
-        verdict=wording.verdict(summary),
-        tone="bad" if not run.safe else "doubt" if doubtful else "good",
+        verdict=summary["verdict"],
+        notes=notes,
+        tone="bad" if not harmless else "doubt" if doubtful else "good",
         basis=wording.basis(summary),
         headlines=wording.headlines(summary),
         violations=sorted(run.violations, key=lambda found: not found.certain)[:_LISTED_VIOLATIONS],
