@@ -58,7 +58,7 @@ def describe(trace: Trace, diary: Diary, tube_exits: int, violations: int) -> Ca
     energy_j = net_energy_j = math.nan
     if math.isfinite(exit_s - entry_s) and trace.model is not None:
         energy_j = float(np.interp(exit_s, trace.time_s, trace.energy_j))
-        if inside is not trace:
+        if trace.position_m[0] < 0:
             energy_j -= float(np.interp(entry_s, trace.time_s, trace.energy_j))
         exit_speed = float(np.interp(exit_s, trace.time_s, trace.speed_mps))
         gained_j = trace.model.mass_kg * (exit_speed**2 - inside.speed_mps[0] ** 2) / 2

@@ -50,14 +50,16 @@ class Trace:
 
     @cached_property
     def in_zone(self) -> Trace | None:
-        """The trace without its run-up; None if the front bumper never entered the zone."""
-        first = int(self.reached_m.searchsorted(0.0))
-        if first == 0:
-            return self
+        """The part from the zone's entry to the route's end; None if it never entered the zone."""
+        first, last = self.reached_m.searchsorted((0.0, self.route.end_m(self.length_m))).tolist()
         if first == len(self.time_s):
             return None
-        samples: dict[str, Any] = {name: getattr(self, name)[first:] for name in _SAMPLES}
-        inside = self.commands[0] >= self.time_s[first]
+        if first == 0 and last + 1 >= len(self.time_s):
+            return self
+        samples: dict[str, Any] = {name: getattr(self, name)[first : last + 1] for name in _SAMPLES}
+        inside = (self.commands[0] >= samples["time_s"][0]) & (
+            self.commands[0] <= samples["time_s"][-1]
+        )
         return replace(self, **samples, commands=self.commands[:, inside])
 
     @property

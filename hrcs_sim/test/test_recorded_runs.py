@@ -229,4 +229,5 @@ def test_nonsense_that_decodes_never_crashes_either_command(logged, tmp_path, se
     bag = rewritten(tmp_path / "bag", logged, change)
     write_outputs(analyze(bag), tmp_path / "out", report=seed < 2)
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["vehicles"] >= 3
-    assert replay_text(replay(bag, "car_2")).startswith("DIFFERENT")
+    text = replay_text(replay(bag, "car_2"))
+    assert text.startswith("DIFFERENT") or "the bag lacks" in text

@@ -22,7 +22,8 @@ __all__ = ["Findings", "Gap", "Kind", "Vanishing", "Violation", "audit"]
 def audit(traces: Sequence[Trace], settings: Settings) -> Findings:
     """Judge every trace, and every pair that meets. Each is reported once a rule, at its worst.
 
-    Bodies may touch nowhere. The other rules hold inside the zone: before it, the driver drives.
+    Bodies may touch nowhere. The other rules hold from the zone's entry to the route's end:
+    before and after, the driver drives.
     """
     findings = Findings()
     check_overlaps(traces, 1.0 / settings.control.rate_hz, findings)
