@@ -51,7 +51,7 @@ def summary_table(run: Run) -> str:
     if summary["judged_from"] != "truth":
         lines.append(wording.basis(summary))
     lines += [f"  {label:<{width}}  {value}" for label, value in figures]
-    violations = sorted(run.violations, key=lambda found: not found.certain)
+    violations = [str(v) for v in sorted(run.violations, key=lambda found: not found.certain)]
     warnings = wording.warnings(summary)
     for label, items in (("Violation", violations), *warnings.items(), ("Note", summary["notes"])):
         shown = len(items) if label == wording.BEYOND_BOUND else _LINES_SHOWN

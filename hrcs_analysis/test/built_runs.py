@@ -144,7 +144,8 @@ def _status(state, tick, junction, settings, errors):
         fixes=(Fix(stamp_s, settings.junction.frame, *route.point(along_m), speed),),
         command=Command(stamp_s, True, drive_force_n=state.force_n),
         state=State.COMMITTED if state.position_m > 100 else State.APPROACHING,
-        crossing=1 + int(state.arrival_s * 100),
+        crossing=(1 + int(state.arrival_s * 100))
+        * (state.position_m < route.end_m(state.length_m)),
         route=state.route,
         vehicle_type=state.vehicle_type,
         position_m=state.position_m,
