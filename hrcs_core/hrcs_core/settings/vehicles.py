@@ -124,9 +124,9 @@ class VehicleSettings:
     id: str = setting("car_1", "Unique on the site; the car's topics are under this name.")
     type: str = setting("car", "A name under `vehicle_types`.", is_name=True)
     route: str = setting("", "The route to take. A `mission` message replaces it.", is_name=True)
-    priority: int = setting(0, "0 is ordinary; a higher one goes first.", "", 0, 1000)
     start_enabled: bool = setting(False, "Start in STANDBY, without waiting for `enable`.")
     shadow: bool = setting(False, "Work out commands, but send none and announce nothing.")
+    priority: int = setting(0, "0 is ordinary; a higher one goes first.", "", 0, 1000)
 
 
 @dataclass(frozen=True)
