@@ -6,7 +6,7 @@ import pytest
 from hrcs_core.junction import build_junction
 from hrcs_core.settings import Settings, override
 from hrcs_sim.randomness import BoundedNoise
-from hrcs_sim.world.sensors import Odometer, clock_offset_s
+from hrcs_sim.world.sensors import OdometrySensor, clock_offset_s
 
 
 def draws(mode):
@@ -39,7 +39,7 @@ def test_clocks_err_both_ways_within_the_bound():
 def test_fixes_keep_their_rate_delay_and_noise_bounds():
     settings = override(Settings(), {"odometry.rate_hz": 30, "odometry.max_delay_s": 0.1})
     route = build_junction(settings).route_for("west", "straight")
-    odometer = Odometer(settings, route, 0, 1, 100.0)
+    odometer = OdometrySensor(settings, route, 0, 1, 100.0)
     heard = []
     for step in range(5001):
         now_s = 100.0 + step / 1000

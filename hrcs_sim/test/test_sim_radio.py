@@ -62,7 +62,7 @@ def test_an_outage_loses_everything_for_its_length():
 
 def test_a_silenced_car_neither_sends_nor_hears():
     radio = radio_with()
-    radio.silenced = {"a"}
+    radio.cut_up = radio.cut_down = {"a"}
     assert exchange(radio) == ([], [])
 
 

@@ -51,9 +51,9 @@ def steering(angle=0.2):
     return message
 
 
-def engaged(preset="ackermann", driver=None, command=SLOW_DOWN):
+def engaged(preset="ackermann", driver=None, command=SLOW_DOWN, **settings):
     driver = driver or steering()
-    bridge = Bridge(BridgeSettings(preset=preset), CAR, type(driver)())
+    bridge = Bridge(BridgeSettings(preset=preset, **settings), CAR, type(driver)())
     bridge.hear_driver(driver, 0.0)
     bridge.hear_command(command, 0.0)
     return bridge
@@ -95,7 +95,7 @@ def test_a_negative_speed_never_reverses_the_car():
 
 def test_autoware_gets_a_signed_acceleration_that_is_marked_as_defined():
     driver = Autoware()
-    driver.lateral.steering_tire_angle = -0.1
+    driver.lateral.steering_tire_angle, driver.longitudinal.velocity = -0.1, 9.0
     driver.longitudinal.jerk, driver.longitudinal.is_defined_jerk = 2.0, True
     driver.longitudinal.control_time.sec = 3
     message = engaged("autoware", driver).output(0.0, 7.0)
@@ -107,7 +107,7 @@ def test_autoware_gets_a_signed_acceleration_that_is_marked_as_defined():
 
 
 def test_a_twist_keeps_the_curvature_and_not_the_yaw_rate():
-    bridge = engaged("twist_stamped", turning(8.0, 0.4))
+    bridge = engaged("twist_stamped", turning(8.0, 0.4), driver_override="none")
     assert bridge.output(0.0, 1.0).twist.angular.z == pytest.approx(0.2)
     bridge.hear_driver(turning(0.0, 0.0), 0.1)  # which tells nothing of the curvature
     assert bridge.output(0.1, 1.0).twist.angular.z == pytest.approx(0.2)
@@ -156,7 +156,7 @@ def test_it_hands_the_car_back_only_to_a_driver_who_is_there():
 
 
 def test_a_bridge_that_ends_brakes_the_car_whose_driver_it_carried():
-    drive = engaged(command=Command(0.0)).last_output(1.0).drive
+    drive = engaged(command=Command(0.0)).last_output(0.0, 1.0).drive
     assert (drive.speed, drive.steering_angle) == (0.0, 0.2)
 
 
@@ -184,7 +184,7 @@ def test_a_custom_message_that_does_not_steer_needs_no_driver():
     assert bridge.output(1.0, 2.0) == Pedals(0.0, pytest.approx(0.78), 1, True)
     bridge.hear_command(Command(3.0), 2.0)
     assert bridge.output(2.0, 3.0) is None
-    assert bridge.last_output(3.0) is None  # whoever drives by hand is left alone
+    assert bridge.last_output(2.0, 3.0) is None  # whoever drives by hand is left alone
 
 
 @pytest.mark.parametrize(

@@ -31,8 +31,22 @@ class BridgeSettings:
     drive_force_scale: float = setting(1.0, "The field's units per newton.", "1/N", -1e6, 1e6)
     brake_force_scale: float = setting(1.0, "The field's units per newton.", "1/N", -1e6, 1e6)
     command_timeout_s: float = setting(
-        0.25, "The bridge brakes when an active controller is silent for this long.", "s", 0.02, 5.0
+        0.25, "The bridge brakes when an enabled controller is silent so long.", "s", 0.02, 5.0
     )
     steering_timeout_s: float = setting(
         0.5, "The bridge brakes when the car's own commands are this old.", "s", 0.02, 5.0
+    )
+    driver_override: str = setting(
+        "stop",
+        "What wins over the controller: the driver's stop or braking, any lower speed, or nothing.",
+        choices=("stop", "slower", "none"),
+    )
+    driver_trim_mps2: float = setting(
+        0.5, "A driver that slows more gently than this is not braking.", "m/s2", 0.0, 12.0
+    )
+    driver_feedback_mps2: float = setting(
+        1.0, "How much more it may ask for while it is driven faster than it wants.", "m/s2", 0, 12
+    )
+    start_held: bool = setting(
+        False, "Brake from the start until `enable` or `disable`, as is wise after a power cut."
     )

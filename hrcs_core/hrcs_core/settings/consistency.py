@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from hrcs_core.declare import Named
-from hrcs_core.errors import one_of
+from hrcs_core.errors import InputError, one_of
+from hrcs_core.settings.fault_script import parse_fault
 from hrcs_core.settings.model import Settings
 from hrcs_core.settings.vehicles import VehicleType, standard_types
 
@@ -87,6 +88,13 @@ def _about_simulation(settings: Settings) -> Iterator[Objection]:
         if sum(getattr(settings.traffic, share) for share in pair) > 1 + 1e-9:
             keys = tuple(f"traffic.{share}" for share in pair)
             yield Objection(keys, f"{' and '.join(keys)} add up to more than 1")
+    for line in settings.faults.script:
+        try:
+            parse_fault(line)
+        except InputError as error:
+            yield Objection(("faults.script",), str(error))
+    if settings.faults.earliest < 0 and not settings.traffic.run_up_m:
+        yield Objection(("faults.earliest",), "is before the zone, so it needs traffic.run_up_m")
     if settings.faults.earliest > settings.faults.latest:
         keys = ("faults.earliest", "faults.latest")
         yield Objection(keys, f"{keys[0]} must not exceed {keys[1]}")

@@ -29,6 +29,12 @@ class TrafficSettings:
         "What a car with no listed speed wants: the limit, or a uniform draw up to it.",
         choices=("fastest", "uniform"),
     )
+    run_up_m: float = setting(
+        0.0, "Cars drive up from this far before the zone; 0 puts them at its entry.", "m", 0, 2e3
+    )
+    car_settings: tuple[str, ...] = setting(
+        (), "Settings of single cars, such as `car 2 noise.position_m=0.3` or `type bus KEY=VALUE`."
+    )
     stall_s: float = setting(
         120.0, "A run in which no car moves for this long ends as unfinished.", "s", 1.0, 1e5
     )
@@ -58,6 +64,8 @@ FAULT_KINDS = (
     "radio_silence",
     "emergency_stop",
     "node_restart",
+    "power_loss",
+    "driver_brake",
 )
 
 
@@ -73,10 +81,10 @@ class FaultSettings:
     )
     share: float = setting(0.0, "Chance that each other car has it too.", "", 0.0, 1.0)
     earliest: float = setting(
-        0.1, "It starts no sooner than this share of the way to the junction.", "", 0.0, 2.0
+        0.1, "It starts no sooner than this share of the way to the junction.", "", -100.0, 2.0
     )
     latest: float = setting(
-        0.4, "And no later than this. Far in, it hits committed cars.", "", 0.0, 2.0
+        0.4, "And no later than this. Far in, it hits committed cars.", "", -100.0, 2.0
     )
     duration_s: float = setting(3.0, "How long its cause lasts.", "s", 0.0, _HOUR_S)
     jump_m: float = setting(5.0, "Size of an odometry jump, forward.", "m", -1000.0, 1000.0)
@@ -88,3 +96,6 @@ class FaultSettings:
         0.0, "When the coordinator is killed; 0 is never.", "s", 0.0, 1e6
     )
     coordinator_down_s: float = setting(2.0, "How long until it starts again.", "s", 0.0, _HOUR_S)
+    script: tuple[str, ...] = setting(
+        (), "Exact faults, such as `power_loss car 2 at committed +0.5s for 10s`."
+    )

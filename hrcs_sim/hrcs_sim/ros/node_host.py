@@ -85,6 +85,8 @@ class NodeHost(Node):
         }
         node: Node
         if is_car:
+            if settings.traffic.car_settings:
+                settings = self._settings_of(order.name)
             node = VehicleNode(settings, order.name, boot=order.boot, **options)
             sent = [topics.ANNOUNCEMENTS, topics.status(order.name)]
         else:
@@ -98,6 +100,16 @@ class NodeHost(Node):
         while not all(wiring.is_heard_by(node, publisher, SIMULATOR) for publisher in publishers):
             self._checkpoint()
             time.sleep(_DISCOVERY_POLL_S)
+
+    def _settings_of(self, vehicle_id: str) -> Settings:
+        infos: list[Any] = []
+        topic = wiring.settings_topic(vehicle_id)
+        subscription = self.create_subscription(ros_type(RunInfo), topic, infos.append, qos.LATCHED)
+        while not infos:
+            self._checkpoint()
+            self.executor.spin_once(timeout_sec=_IDLE_S)
+        self.destroy_subscription(subscription)
+        return settings_from_yaml(infos[0].settings_yaml, f"the settings of {vehicle_id}")
 
     def _stop(self, name: str) -> None:
         """As in a crash, the node gets no last word."""

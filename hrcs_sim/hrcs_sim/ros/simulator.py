@@ -19,7 +19,17 @@ from rosgraph_msgs.msg import Clock
 from hrcs_core import topics
 from hrcs_core.messages import ros_type, run_info, split_stamp, to_ros
 from hrcs_core.recording import cdr
-from hrcs_core.records import Announcement, Fix, Inputs, Mission, Roster, RunInfo, Status, Truth
+from hrcs_core.records import (
+    Announcement,
+    Fix,
+    Inputs,
+    Mission,
+    Override,
+    Roster,
+    RunInfo,
+    Status,
+    Truth,
+)
 from hrcs_core.ros import qos
 from hrcs_sim.options import RunOptions
 from hrcs_sim.ros import wiring
@@ -56,6 +66,7 @@ class _Peer:
     publishers: dict[type, Any]
     boot: int | None = None  # None while it is not running
     messages: int = 0  # sent to it since it started
+    override: Override = Override()  # the last that it was sent
 
     def send(self, record_class: type, message: Any) -> None:
         self.publishers[record_class].publish(message)
@@ -127,6 +138,9 @@ class SimulatorNode(Node):
                 car.send(Fix, to_ros(fix))
             if sensed.mission != Mission():
                 car.send(Mission, to_ros(sensed.mission))
+            if sensed.override != car.override:
+                car.send(Override, cdr.encode(sensed.override))
+                car.override = sensed.override
             if sensed.roster is not None:
                 if id(sensed.roster) not in encoded:
                     encoded[id(sensed.roster)] = cdr.encode(sensed.roster)
@@ -151,6 +165,7 @@ class SimulatorNode(Node):
             sent = {
                 Fix: topics.odometry(vehicle_id),
                 Mission: topics.mission(vehicle_id),
+                Override: topics.override(vehicle_id),
                 Roster: wiring.radio_topic(vehicle_id),
             }
             self._cars[vehicle_id] = _Peer(
@@ -160,6 +175,10 @@ class SimulatorNode(Node):
                 {kind: self._publisher(kind, topic) for kind, topic in sent.items()},
             )
             self._subscribe(Status, topics.status(vehicle_id), self._on_status)
+            if self._world.settings.traffic.car_settings:
+                own = run_info(self._world.settings_of(vehicle_id), vehicle_id)
+                topic = wiring.settings_topic(vehicle_id)
+                self.create_publisher(ros_type(RunInfo), topic, qos.LATCHED).publish(to_ros(own))
         self._boot(self._cars[vehicle_id], self._world.boot(vehicle_id))
         return self._cars[vehicle_id]
 
@@ -175,7 +194,7 @@ class SimulatorNode(Node):
             self._step([(peer, NodeStep(action=NodeStep.STOP, name=peer.name))])
             # Or the old node's subscriptions would pass for the new one's.
             self._wait(f"{peer.node_name} to go", lambda: not any(listening()))
-        peer.boot, peer.messages = boot, 0
+        peer.boot, peer.messages, peer.override = boot, 0, Override()
         if boot is not None:
             first = boot == self._first_epoch
             start = NodeStep(action=NodeStep.START, name=peer.name, boot=boot, known_empty=first)

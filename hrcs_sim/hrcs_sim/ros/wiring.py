@@ -26,6 +26,11 @@ def radio_topic(name: str) -> str:
     return f"{name}/radio"
 
 
+def settings_topic(vehicle_id: str) -> str:
+    """A car's own settings, in a run whose cars differ."""
+    return f"{vehicle_id}/settings"
+
+
 def is_heard_by(node: Node, publisher: Any, listener: str) -> bool:
     """Whether what is published from now on will reach the node named `listener`.
 

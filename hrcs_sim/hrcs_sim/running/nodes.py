@@ -34,24 +34,27 @@ class _Started:
 
 
 class LocalNodes:
-    """The relay and the controllers as plain objects, restarted when the world says so."""
+    """The relay and the controllers as plain objects, restarted when the world says so.
+
+    `relay` is None while the coordinator is down.
+    """
 
     def __init__(self, world: World, scheduler: Scheduler | None = None) -> None:
         self._world = world
         self._scheduler = scheduler
         self._epoch = world.coordinator_epoch
-        self._relay = self._start_relay(known_empty=True)
+        self.relay = self._start_relay(known_empty=True)
         self._started: dict[str, _Started] = {}
 
     def coordinate(self, heard: Sequence[Announcement]) -> Roster | None:
         if (epoch := self._world.coordinator_epoch) != self._epoch:
             self._epoch = epoch
-            self._relay = self._start_relay(known_empty=False)
-        if self._relay is None:
+            self.relay = self._start_relay(known_empty=False)
+        if self.relay is None:
             return None
         for announcement in heard:
-            self._relay.receive(announcement, self._world.now_s)
-        return self._relay.tick(self._world.now_s)
+            self.relay.receive(announcement, self._world.now_s)
+        return self.relay.tick(self._world.now_s)
 
     def drive(self, inputs: Mapping[str, Inputs]) -> dict[str, tuple[Announcement | None, Status]]:
         return {vehicle_id: self._tick(vehicle_id, given) for vehicle_id, given in inputs.items()}
@@ -65,7 +68,9 @@ class LocalNodes:
         world = self._world
         started = self._started.get(vehicle_id)
         if started is None or started.restarts != world.restarts(vehicle_id):
-            fresh = Controller(world.settings, vehicle_id, world.boot(vehicle_id), self._scheduler)
+            fresh = Controller(
+                world.settings_of(vehicle_id), vehicle_id, world.boot(vehicle_id), self._scheduler
+            )
             started = self._started[vehicle_id] = _Started(fresh, world.restarts(vehicle_id))
         started.controller.control(inputs)
         before_s = time.perf_counter()

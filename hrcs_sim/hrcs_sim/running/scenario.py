@@ -9,8 +9,10 @@ from pathlib import Path
 from hrcs_core.errors import InputError
 from hrcs_core.junction import build_junction
 from hrcs_core.settings import Settings, load_settings, override
+from hrcs_core.settings.fault_script import parse_fault
 from hrcs_sim.demand.arrivals import Arrival, check_arrival, poisson_arrivals
 from hrcs_sim.demand.reading import read_arrivals
+from hrcs_sim.world.fleet import CarSettings
 from hrcs_vehicle.safety.drivability import check_drivable
 
 
@@ -72,5 +74,15 @@ def check_scenario(scenario: Scenario) -> None:
             check_arrival(arrival, settings, junction)
         except InputError as error:
             raise InputError(f"arrival {number}: {error}") from None
-    types = {arrival.type or settings.vehicle.type for arrival in scenario.arrivals}
-    check_drivable(settings, tuple(sorted(types)))
+    for fault in map(parse_fault, settings.faults.script):
+        if fault.car > len(scenario.arrivals):
+            last = len(scenario.arrivals)
+            raise InputError(f"faults.script: {fault}: the arrivals are numbered 1 to {last}")
+    own = CarSettings(settings, len(scenario.arrivals))
+    types: dict[int, tuple[Settings, set[str]]] = {}
+    for number, arrival in enumerate(sorted(scenario.arrivals, key=lambda a: a.time_s), 1):
+        name = arrival.type or settings.vehicle.type
+        used = own.of(number, name)
+        types.setdefault(id(used), (used, set()))[1].add(name)
+    for used, names in types.values():
+        check_drivable(used, tuple(sorted(names)))

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import signal
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -58,13 +58,15 @@ def simulate(
     progress: bool = False,
     world: World | None = None,
     nodes: Nodes | None = None,
+    observe: Callable[[Any], None] | None = None,
 ) -> RunResult:
     """Drive these arrivals through the junction, and audit the result.
 
     Files are written only if `out` names a folder, which must be new or empty. `scheduler` replaces
     `scheduler.policy`. Ctrl-C finishes the tick, closes the bag and raises `KeyboardInterrupt`.
 
-    `world` and `nodes` are not public: they let SUMO or ROS 2 take the place of a part.
+    The rest is not public. `world` and `nodes` let SUMO or ROS 2 take the place of a part, and
+    `observe` gets every record, of which the truth is the last in each tick.
     """
     check_scenario(Scenario(settings, arrivals, seed))
     world = world or World(settings, arrivals, seed)
@@ -78,7 +80,7 @@ def simulate(
         if writer is not None:
             writer.write(topics.RUN_INFO, info, world.now_s)
         bar = stack.enter_context(progress_bar(len(arrivals), progress))
-        loop = _Loop(world, Radio(settings, seed), nodes, collector, writer)
+        loop = _Loop(world, Radio(settings, seed), nodes, collector, writer, observe)
         while not world.done and not interrupted.is_set():
             loop.tick()
             bar.update(world.finished - bar.n)
@@ -99,29 +101,40 @@ class _Loop:
     _nodes: Nodes
     _collector: RunCollector
     _writer: BagWriter | None
+    _observe: Callable[[Any], None] | None
+    _introduced: set[str] = field(default_factory=set)
 
     def tick(self) -> None:
         world, radio, now_s = self._world, self._radio, self._world.now_s
         inputs = world.sense()
-        radio.silenced = world.silenced
+        radio.cut_down = world.cut_down
         if (roster := self._nodes.coordinate(radio.receive_up(now_s))) is not None:
             self._publish(topics.ROSTER, roster)
+            world.held = roster.word.hold or roster.word.stop
             radio.send_down(inputs, roster, now_s)
         for vehicle_id, arrived in radio.receive_down(now_s):
             given = inputs.get(vehicle_id)
             if given is not None and (given.roster is None or newer(arrived, given.roster)):
                 inputs[vehicle_id] = replace(given, roster=arrived)
-        statuses = {}
-        for vehicle_id, (announcement, status) in self._nodes.drive(inputs).items():
-            if announcement is not None:
-                radio.send_up(vehicle_id, announcement, now_s)
+        outputs = self._nodes.drive(inputs)
+        said = [announcement for announcement, _ in outputs.values() if announcement is not None]
+        from_bridges = world.overhear(said)
+        radio.cut_up = world.cut_up
+        for announcement in said + from_bridges:
+            radio.send_up(announcement.registration.vehicle_id, announcement, now_s)
+        for announcement, status in outputs.values():
             self._record(announcement, status)
-            statuses[vehicle_id] = status
+        for announcement in from_bridges:
+            self._publish(topics.ANNOUNCEMENTS, announcement)
         self._publish(topics.TRUTH, world.truth())
-        world.advance(statuses)
+        world.advance({vehicle_id: status for vehicle_id, (_, status) in outputs.items()})
 
     def _record(self, announcement: Announcement | None, status: Status) -> None:
         vehicle_id, now_s = status.vehicle_id, self._world.now_s
+        if vehicle_id not in self._introduced:
+            self._introduced.add(vehicle_id)
+            if (own := self._world.settings_of(vehicle_id)) is not self._world.settings:
+                self._publish(topics.RUN_INFO, run_info(own, vehicle_id))
         if self._writer is not None:
             # The status holds these too, but other tools look for them on a car's own topics.
             for fix in status.fixes:
@@ -135,6 +148,8 @@ class _Loop:
         self._collector.add(record)
         if self._writer is not None:
             self._writer.write(topic, record, self._world.now_s)
+        if self._observe is not None:
+            self._observe(record)
 
 
 @contextmanager

@@ -1,86 +1,68 @@
-"""One simulated crossing: a body, its odometry, its actuators' watchdog, and the person in it."""
+"""One simulated crossing: a body, its odometry, its driver, the real bridge, and an operator."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass
 
-from hrcs_core.junction import Route
 from hrcs_core.records import (
-    SIMULATION_EPOCH_S,
+    Announcement,
     Inputs,
     Mission,
+    Override,
     Request,
     State,
     Status,
     TrueState,
 )
-from hrcs_core.settings import Settings
-from hrcs_sim.demand.arrivals import Arrival
 from hrcs_sim.randomness import BoundedNoise, stream
-from hrcs_sim.world.faults import fault_for
+from hrcs_sim.world.drive_by_wire import driver_message, start_bridge
+from hrcs_sim.world.driver import Ahead, Driver
+from hrcs_sim.world.faults import KILLS_CONTROLLER, CarFaults
+from hrcs_sim.world.fleet import Slot
 from hrcs_sim.world.plant import SAME_TIME_S, Plant
-from hrcs_sim.world.sensors import Odometer
+from hrcs_sim.world.sensors import OdometrySensor
+from hrcs_sim.world.trip import Trip
 
-COMMAND_TIMEOUT_S = 0.25
-_LEAVING_SHARE = 0.2  # of the speed limit: the slowest that a driver leaves the junction
 _NEEDS_OPERATOR = (State.DISABLED, State.FAULT, State.EMERGENCY)
 _NO_MISSION = Mission()
-
-
-@dataclass
-class Slot:
-    """A controller and its clock. Cars use it one after another."""
-
-    vehicle_id: str
-    clock_offset_s: float
-    restarts: int = 0
 
 
 class Car:
     """A car from the moment that it gets a controller until that controller is free again.
 
-    It stands before the zone until `enter`, and drives on past its end while the controller
-    signs off.
+    It stands aside until `enter` puts it on the road, and drives on past its route's end while the
+    controller signs off.
     """
 
-    def __init__(
-        self,
-        settings: Settings,
-        seed: int,
-        number: int,
-        arrival: Arrival,
-        route: Route,
-        slot: Slot,
-        now_s: float,
-    ) -> None:
+    def __init__(self, trip: Trip, seed: int, slot: Slot, faults: CarFaults, now_s: float) -> None:
+        settings, number = slot.real, trip.number
         self.name = f"v{number}"
-        self.route = route
+        self.trip = trip
+        self.route = trip.route
         self.slot = slot
-        self.type_name = arrival.type or settings.vehicle.type
-        self.vehicle_type = settings.vehicle_types[self.type_name]
-        self.arrival_s = arrival.time_s + SIMULATION_EPOCH_S
-        self.wanted_speed_mps = _wanted_speed_mps(settings, seed, number, arrival, route)
-        self.fault = fault_for(settings.faults, seed, number, route)
+        self.type_name = trip.type_name
+        self.vehicle_type = trip.vehicle_type
+        self.faults = faults
         self.status: Status | None = None
         self.entered = False
-        self.left = False
+        self.left = False  # handed back for good
+        self.gone = False  # no longer on the road
         noise = settings.noise
         period_s = 1.0 / settings.control.rate_hz
         # Far enough back that no noisy fix puts it in the zone.
         waiting_m = -max(0.25 * self.vehicle_type.length_m, 2.0 * noise.position_m)
-        self.plant = Plant(self.vehicle_type, route.grade, now_s, waiting_m, 0.0)
-        self._odometer = Odometer(settings, route, seed, number, now_s)
+        self.plant = Plant(self.vehicle_type, self.route.grade, now_s, waiting_m, 0.0)
+        self._driver = Driver(settings, self.vehicle_type, self.route, trip.wanted_speed_mps)
+        self._bridge = start_bridge(settings, self.vehicle_type, held=False)
+        self._override = Override()
+        self._odometer = OdometrySensor(settings, self.route, seed, number, now_s)
         self._disturbance = BoundedNoise(
             noise.mode, noise.disturbance_mps2, period_s, stream(seed, "disturbance", number)
         )
         headway_ticks = math.ceil(settings.rules.headway_s / period_s - 1e-9)
         self._trail_m: deque[float] = deque(maxlen=headway_ticks + 1)
-        self._operator_delay_s = settings.faults.operator_delay_s
-        self._heard_s = now_s
         self._asked_s = now_s
-        self._driver_speed_mps: float | None = None
         self._request = Request.ENABLE
 
     @property
@@ -95,12 +77,12 @@ class Car:
 
     @property
     def clock_offset_s(self) -> float:
-        return self.slot.clock_offset_s + self.fault.clock_error_s
+        return self.slot.clock_offset_s + self.faults.clock_error_s
 
     @property
     def entry_speed_mps(self) -> float:
         """The fastest entry that its controller allows; negative if it allows none."""
-        if self.status is None or self.status.state != State.STANDBY:
+        if self.status is None or self.status.state != State.STANDBY or self._controller_is_down:
             return -1.0
         return self.status.entry_speed_mps
 
@@ -113,11 +95,15 @@ class Car:
         end_m = self.route.end_m(self.vehicle_type.length_m)
         return status.state == State.STANDBY or self.plant.position_m >= end_m
 
+    def seen_from(self, position_m: float) -> Ahead:
+        """What a driver sees of it, whose front bumper is at this place on this car's route."""
+        brake_mps2 = self.vehicle_type.max_brake_mps2
+        return Ahead(self.tail_m - position_m, self.plant.speed_mps, brake_mps2)
+
     def enter(self, position_m: float, speed_mps: float) -> None:
         now_s = self.plant.time_s
         self.plant = Plant(self.vehicle_type, self.route.grade, now_s, position_m, speed_mps)
         self.entered = True
-        self._driver_speed_mps = speed_mps
         self._trail_m.append(position_m)
         self._odometer.restart_noise("inside")
 
@@ -126,27 +112,57 @@ class Car:
         now_s = self.plant.time_s
         while self._odometer.next_sample_s <= now_s + SAME_TIME_S:
             self._sample()
-        fixes = self.fault.spoil(self._odometer.deliver(now_s))
-        if self.fault.acting and self.fault.kind == "node_restart":
+        fixes = self.faults.spoil(self._odometer.deliver(now_s))
+        if self._controller_is_down:
             return None
         request, self._request = self._request or self._operator_request(now_s), Request.NONE
         mission = _NO_MISSION
         if request == Request.ENABLE:
-            mission = Mission(self.route.name, self.type_name)
-        return Inputs(now_s + self.clock_offset_s, fixes, None, request, mission)
+            mission = Mission(self.route.name, self.type_name, priority=self.trip.priority)
+        return Inputs(now_s + self.clock_offset_s, fixes, None, request, mission, self._override)
+
+    def overhear(self, announcement: Announcement) -> None:
+        """Take what its controller is about to send."""
+        self._bridge.hear_last_word(announcement)
+        if self.faults.all:
+            self.faults.see(self.plant.time_s, phase=announcement.phase)
+            self._update_faults()
 
     def hear(self, status: Status) -> None:
         """Take a tick's result. The same one again is not a fresh command."""
-        if self.status is None or (status.boot, status.tick) != (
-            self.status.boot,
-            self.status.tick,
-        ):
+        last = self.status
+        if last is None or status.tick != last.tick or status.boot != last.boot:
             self.status = status
-            self._heard_s = self.plant.time_s
+            self._bridge.hear_command(status.command, self.plant.time_s)
+            self._bridge.hear_status(status)
+
+    def bridge_announcement(self) -> Announcement | None:
+        """What its bridge sends now, for a controller that is down."""
+        if "node_restart" not in self.faults.kinds or "power_loss" in self.faults.kinds:
+            return None
+        now_s = self.plant.time_s
+        return self._bridge.announcement(now_s, now_s + self.clock_offset_s)
+
+    def actuate(self, ahead: Ahead | None) -> None:
+        """Let the driver ask, the bridge decide, and the plant take the result."""
+        plant, bridge, kinds, now_s = self.plant, self._bridge, self.faults.kinds, self.plant.time_s
+        if "power_loss" in kinds:
+            plant.brake_fully()
+            return
+        standby = self.status is not None and self.status.state == State.STANDBY
+        leaving = standby and plant.position_m > self.route.exit_m
+        asked = self._driver.ask(plant.speed_mps, not bridge.engaged(now_s), leaving, ahead)
+        if "driver_brake" in kinds:
+            asked = 0.0, -math.inf
+        bridge.hear_driver(driver_message(plant, self.vehicle_type, *asked), now_s)
+        own_s = now_s + self.clock_offset_s
+        message = bridge.output(now_s, own_s)
+        assert message is not None
+        plant.command(message.drive_n, message.brake_n)
+        self._override = bridge.override(now_s, own_s) or self._override
 
     def advance(self, until_s: float) -> None:
         if self.entered:
-            self._actuate()
             self.plant.disturbance_mps2 = self._disturbance.draw()
         while self._odometer.next_sample_s < until_s - SAME_TIME_S:
             self._move(self._odometer.next_sample_s)
@@ -154,7 +170,10 @@ class Car:
         self._move(until_s)
         if self.entered:
             self._trail_m.append(self.plant.position_m)
-            self._update_fault()
+        if self.faults.all:
+            if self.entered and not self.gone:
+                self.faults.see(until_s, self.plant.position_m)
+            self._update_faults()
 
     def true_state(self) -> TrueState:
         plant, vehicle = self.plant, self.vehicle_type
@@ -164,7 +183,7 @@ class Car:
             vehicle_id=self.slot.vehicle_id,
             vehicle_type=self.type_name,
             route=self.route.name,
-            arrival_s=self.arrival_s,
+            arrival_s=self.trip.arrival_s,
             clock_offset_s=self.clock_offset_s,
             position_m=plant.position_m,
             speed_mps=plant.speed_mps,
@@ -176,7 +195,14 @@ class Car:
             heading_rad=heading_rad,
             length_m=vehicle.length_m,
             width_m=vehicle.width_m,
+            commanded_force_n=plant.commanded_force_n,
+            priority=self.trip.priority,
+            fault="+".join(sorted(self.faults.kinds)),
         )
+
+    @property
+    def _controller_is_down(self) -> bool:
+        return not KILLS_CONTROLLER.isdisjoint(self.faults.kinds)
 
     def _move(self, until_s: float) -> None:
         if self.entered:
@@ -185,55 +211,29 @@ class Car:
             self.plant.time_s = until_s
 
     def _sample(self) -> None:
-        position_m = self.plant.position_m + self.fault.position_error_m
+        position_m = self.plant.position_m + self.faults.position_error_m
         self._odometer.sample(position_m, self.plant.speed_mps, self.clock_offset_s)
 
-    def _actuate(self) -> None:
-        plant = self.plant
-        if self.status is None or plant.time_s - self._heard_s > COMMAND_TIMEOUT_S + SAME_TIME_S:
-            plant.brake_fully()
-            self._driver_speed_mps = 0.0  # whoever takes over from the watchdog stops the car
-        elif self.status.command.active:
-            plant.command(self.status.command.drive_force_n, self.status.command.brake_force_n)
-            self._driver_speed_mps = None
-        else:
-            if self._driver_speed_mps is None:
-                self._driver_speed_mps = plant.speed_mps
-            speed_mps = self._driver_speed_mps
-            if self.status.state == State.STANDBY and plant.position_m > self.route.exit_m:
-                speed_mps = max(speed_mps, _LEAVING_SHARE * self.route.top_speed_mps)
-            plant.hold_speed(speed_mps)
-
-    def _update_fault(self) -> None:
-        fault = self.fault
-        was_acting = fault.acting
-        if was_acting or not self.left:
-            fault.update(self.plant.time_s, self.plant.position_m)
-        if fault.kind == "emergency_stop" and fault.acting and not was_acting:
+    def _update_faults(self) -> None:
+        faults = self.faults
+        was_down, had_power = self._controller_is_down, "power_loss" not in faults.kinds
+        if "emergency_stop" in faults.update(self.plant.time_s):
             self._request = Request.EMERGENCY_STOP
-        elif fault.kind == "node_restart" and was_acting and not fault.acting:
+        if was_down and not self._controller_is_down:
             self.slot.restarts += 1
+        if not had_power and "power_loss" not in faults.kinds:
+            self._bridge = start_bridge(self.slot.real, self.vehicle_type, held=True)
+            self._override = Override()
 
     def _operator_request(self, now_s: float) -> Request:
         """Enable a car again once it stands and the cause of its fault is over."""
         if self.status is None or self.status.state not in _NEEDS_OPERATOR:
             return Request.NONE
         stands = self.plant.speed_mps == 0.0 or self.left
-        if not stands or now_s < max(self.fault.end_s, self._asked_s) + self._operator_delay_s:
+        delay_s = self.slot.real.faults.operator_delay_s
+        if not stands or now_s < max(self.faults.end_s, self._asked_s) + delay_s:
             return Request.NONE
         if self.status.state == State.EMERGENCY:
             return Request.RESET
         self._asked_s = now_s
         return Request.ENABLE
-
-
-def _wanted_speed_mps(
-    settings: Settings, seed: int, number: int, arrival: Arrival, route: Route
-) -> float:
-    top_mps = route.top_speed_mps
-    if arrival.speed_mps is not None:
-        return min(arrival.speed_mps, top_mps)
-    if settings.traffic.entry_speed == "uniform":
-        slowest_mps = min(settings.planner.min_speed_mps, top_mps)
-        return slowest_mps + (top_mps - slowest_mps) * stream(seed, "entry", number).random()
-    return top_mps

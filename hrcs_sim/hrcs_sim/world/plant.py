@@ -34,6 +34,7 @@ class Plant:
         self.energy_j = 0.0
         self._demand = self._split(self._resistance_n())
         self.drive_n, self.brake_n = self._demand
+        self.commanded_force_n = self.force_n  # the last that was asked for, before any limit
 
     @property
     def force_n(self) -> float:
@@ -43,20 +44,25 @@ class Plant:
     def command(self, drive_n: float, brake_n: float) -> None:
         """Ask for these forces. They follow after the dead time and the lag, within the limits."""
         if math.isfinite(drive_n) and math.isfinite(brake_n):
-            self._send(self._limited(drive_n, brake_n))
+            self.commanded_force_n = drive_n - brake_n
+            due_s = self.time_s + self._vehicle.dead_time_s
+            self._pending.append((due_s, self._limited(drive_n, brake_n)))
         else:
             self.brake_fully()
 
     def brake_fully(self) -> None:
-        self._send(self._split(-self._max_brake_n))
+        self.command(*self._split(-self._max_brake_n))
 
     def hold_speed(self, speed_mps: float) -> None:
         """Drive as a driver who wants this speed. One who wants none stands on the brake."""
         if speed_mps <= 0.0:
             self.brake_fully()
             return
-        correction_n = self._vehicle.mass_kg * _DRIVER_GAIN_PER_S * (speed_mps - self.speed_mps)
-        self._send(self._split(self._resistance_n() + correction_n))
+        self.command(*self.forces_for(_DRIVER_GAIN_PER_S * (speed_mps - self.speed_mps)))
+
+    def forces_for(self, accel_mps2: float) -> tuple[float, float]:
+        """The drive and brake force that come nearest to this acceleration."""
+        return self._split(self._resistance_n() + self._vehicle.mass_kg * accel_mps2)
 
     def advance(self, until_s: float) -> None:
         """Integrate up to this time, changing demand at the very instants that commands arrive."""
@@ -69,9 +75,6 @@ class Plant:
 
     def _resistance_n(self) -> float:
         return self._road_n + self._vehicle.drag_kg_per_m * self.speed_mps**2
-
-    def _send(self, demand: tuple[float, float]) -> None:
-        self._pending.append((self.time_s + self._vehicle.dead_time_s, demand))
 
     def _limited(self, drive_n: float, brake_n: float) -> tuple[float, float]:
         drive_n = min(max(drive_n, -self._max_regen_n), self._max_drive_n)

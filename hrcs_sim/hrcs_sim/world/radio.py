@@ -47,11 +47,13 @@ class _Link:
 class Radio:
     """Loses, delays, reorders and repeats messages. It never looks inside them.
 
-    Up is from a car to the coordinator. A car in `silenced` neither sends nor hears.
+    Up is from a car to the coordinator. A car in `cut_up` sends nothing, and one in `cut_down`
+    hears nothing.
     """
 
     def __init__(self, settings: Settings, seed: int) -> None:
-        self.silenced: Collection[str] = ()
+        self.cut_up: Collection[str] = ()
+        self.cut_down: Collection[str] = ()
         self._settings = settings.radio
         self._seed = seed
         self._links: dict[tuple[str, str], _Link] = {}
@@ -71,10 +73,10 @@ class Radio:
 
     def receive_down(self, now_s: float) -> list[tuple[str, Any]]:
         """What has reached which car since the last call, in order of arrival."""
-        return [item for item in self._receive("down", now_s) if item[0] not in self.silenced]
+        return [item for item in self._receive("down", now_s) if item[0] not in self.cut_down]
 
     def _send(self, way: str, vehicle_id: str, message: Any, now_s: float) -> None:
-        if vehicle_id in self.silenced:
+        if vehicle_id in (self.cut_up if way == "up" else self.cut_down):
             return
         link = self._links.get((way, vehicle_id))
         if link is None:

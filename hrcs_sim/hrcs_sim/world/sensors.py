@@ -18,7 +18,7 @@ def clock_offset_s(settings: Settings, seed: int, vehicle_id: str) -> float:
     return BoundedNoise(noise.mode, noise.clock_offset_s, 0.0, random).draw()
 
 
-class Odometer:
+class OdometrySensor:
     """Turns true states into fixes, and hands each over once its delay has passed."""
 
     def __init__(

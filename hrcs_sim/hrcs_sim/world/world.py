@@ -4,28 +4,30 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections import deque
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping, Sequence
 
+from hrcs_core.errors import InputError
 from hrcs_core.junction import build_junction
-from hrcs_core.records import SIMULATION_EPOCH_S, Inputs, Status, Truth
+from hrcs_core.records import SIMULATION_EPOCH_S, Announcement, Inputs, Status, Truth
 from hrcs_core.settings import Settings
 from hrcs_core.settings.control import NoiseSettings
+from hrcs_core.settings.fault_script import COORDINATOR_RESTART, ScriptedFault, parse_fault
 from hrcs_sim.demand.arrivals import Arrival
 from hrcs_sim.randomness import identifier
-from hrcs_sim.world.car import Car, Slot
-from hrcs_sim.world.entry import EntryLane
+from hrcs_sim.world.car import Car
+from hrcs_sim.world.driver import Ahead
+from hrcs_sim.world.entry import EntryQueue
+from hrcs_sim.world.faults import CUTS_DOWN, CUTS_UP, CarFaults, Fault, drawn_fault
+from hrcs_sim.world.fleet import CarSettings, Slots
 from hrcs_sim.world.plant import SAME_TIME_S
-from hrcs_sim.world.sensors import clock_offset_s
-from hrcs_vehicle.safety.drivability import limits_for
+from hrcs_sim.world.trip import WAKE_S, Trip, plan_trip
 
-WAKE_S = 2.0  # a car's controller is enabled this long before its listed time
 _IDLE_SKIP_S = 60.0
 
 
 class World:
-    """The cars of one run, a control period at a time: `sense`, `truth`, then `advance`.
+    """The cars of one run, a control period at a time: `sense`, `overhear`, `truth`, `advance`.
 
     Times are those of the arrivals plus `SIMULATION_EPOCH_S`. Controllers are named `car_1`,
     `car_2` and so on, and each drives one crossing after another; with `max_slots`, a car that
@@ -43,67 +45,100 @@ class World:
     ) -> None:
         junction = build_junction(settings)
         self.settings = settings
-        self._real = settings if noise is None else replace(settings, noise=noise)
-        self.cars: list[Car] = []  # in the zone
+        self.cars: list[Car] = []  # on the road
         self.finished = 0
+        self.held = False  # the site's operator holds the cars, so standing still is no stall
         self._seed = seed
-        self._arrivals = sorted(arrivals, key=lambda arrival: arrival.time_s)
-        self._listed_s = [arrival.time_s + SIMULATION_EPOCH_S for arrival in self._arrivals]
-        self._routes = [arrival.route_in(junction) for arrival in self._arrivals]
-        self._cruise_speed_mps = {
-            name: limits_for(settings, name).cruise_speed_mps
-            for name in sorted({arrival.type or settings.vehicle.type for arrival in arrivals})
-        }
-        self._lanes = {route.lane: EntryLane(self._real) for route in junction.routes.values()}
-        self._max_slots = math.inf if max_slots is None else max_slots
-        self._slots: dict[str, Slot] = {}
-        self._free: deque[Slot] = deque()
+        own = CarSettings(settings, len(arrivals))
+        self._trips = [
+            plan_trip(own.of(n, a.type or settings.vehicle.type), seed, n, a, a.route_in(junction))
+            for n, a in enumerate(sorted(arrivals, key=lambda arrival: arrival.time_s), 1)
+        ]
+        self._listed_s = [trip.arrival_s for trip in self._trips]
+        self._asleep = deque(self._trips)
+        self._lead_s = max((trip.arrival_s - trip.wake_s for trip in self._trips), default=WAKE_S)
+        self._lanes = {route.lane: EntryQueue(settings) for route in junction.routes.values()}
+        self._slots = Slots(seed, max_slots, noise)
         self._busy: dict[str, Car] = {}
-        self._woken = 0
+        self._runs_up = settings.traffic.run_up_m > 0.0
+        self._lingers = self._runs_up or settings.protocol.fail_safe
         self._progress_m: dict[str, float] = {}
-        self._set_tick(-math.ceil(WAKE_S * settings.control.rate_hz))
+        first_s = min(SIMULATION_EPOCH_S - WAKE_S, *(t.wake_s for t in self._trips), math.inf)
+        self._set_tick(math.floor((first_s - SIMULATION_EPOCH_S) * settings.control.rate_hz))
         self._moved_s = self.now_s
+        self._faults: dict[int, list[Fault]] = defaultdict(list)  # of cars yet to come
+        self._scripted: list[Fault] = []
+        self._restarts: list[Fault] = []  # of the coordinator
+        self._epoch: int | None = None
+        self._injected: deque[ScriptedFault] = deque()
+        if settings.faults.coordinator_restart_s:
+            at_s = settings.faults.coordinator_restart_s
+            self._injected.append(ScriptedFault(COORDINATOR_RESTART, at_s=at_s))
+        for line in settings.faults.script:
+            self.inject(line)
+        self._take_injected()
         self._wake()
+        self._update_coordinator()
 
     @property
     def stalled(self) -> bool:
         """Cars are left, and none has moved for `traffic.stall_s`."""
-        return self.finished < len(self._arrivals) and self._motionless
+        return self.finished < len(self._trips) and self._motionless
 
     @property
     def done(self) -> bool:
-        return self._motionless or (self.finished == len(self._arrivals) and not self._busy)
+        return self._motionless or (self.finished == len(self._trips) and not self._busy)
 
     @property
-    def silenced(self) -> set[str]:
-        """The controllers whose radio is dead now."""
-        return {
-            vehicle_id
-            for vehicle_id, car in self._busy.items()
-            if car.fault.acting and car.fault.kind == "radio_silence"
-        }
+    def cut_up(self) -> set[str]:
+        """The controllers whose car can send nothing now."""
+        return {name for name, car in self._busy.items() if car.faults.kinds & CUTS_UP}
+
+    @property
+    def cut_down(self) -> set[str]:
+        """Those that can hear nothing."""
+        return {name for name, car in self._busy.items() if car.faults.kinds & CUTS_DOWN}
 
     @property
     def coordinator_epoch(self) -> int | None:
         """None while the coordinator is down. A new value means that it has started afresh."""
-        faults = self.settings.faults
-        down_s = self.now_s - SIMULATION_EPOCH_S - faults.coordinator_restart_s
-        if faults.coordinator_restart_s == 0.0 or down_s < 0.0:
-            return identifier(self._seed, "epoch", 0)
-        return None if down_s < faults.coordinator_down_s else identifier(self._seed, "epoch", 1)
+        return self._epoch
+
+    @property
+    def unfired(self) -> list[str]:
+        """The scripted faults that have not started."""
+        return [str(fault.line) for fault in self._scripted if not fault.started]
+
+    def inject(self, line: str) -> None:
+        """Add a line of `faults.script` from the next tick on. Any thread may call this."""
+        fault = parse_fault(line)
+        if fault.car > len(self._trips):
+            raise InputError(f"{fault}: the arrivals are numbered 1 to {len(self._trips)}")
+        self._injected.append(fault)
 
     def boot(self, vehicle_id: str) -> int:
         """A controller's boot number. A new value means that its node has started afresh."""
         return identifier(self._seed, "boot", f"{vehicle_id} {self.restarts(vehicle_id)}")
 
     def restarts(self, vehicle_id: str) -> int:
-        slot = self._slots.get(vehicle_id)
+        slot = self._slots.by_id.get(vehicle_id)
         return slot.restarts if slot else 0
+
+    def settings_of(self, vehicle_id: str) -> Settings:
+        """`settings` itself, unless `traffic.car_settings` changes this controller's."""
+        return self._slots.by_id[vehicle_id].settings
 
     def sense(self) -> dict[str, Inputs]:
         """This tick's inputs to each controller that has a car, but for the roster."""
         sensed = ((vehicle_id, car.sense()) for vehicle_id, car in self._busy.items())
         return {vehicle_id: inputs for vehicle_id, inputs in sensed if inputs is not None}
+
+    def overhear(self, announcements: Iterable[Announcement]) -> list[Announcement]:
+        """Leave the controllers' announcements with their bridges, and return the bridges' own."""
+        for announcement in announcements:
+            self._busy[announcement.registration.vehicle_id].overhear(announcement)
+        sent = (car.bridge_announcement() for car in self._busy.values() if car.faults.kinds)
+        return [announcement for announcement in sent if announcement is not None]
 
     def truth(self) -> Truth:
         arrived = bisect_right(self._listed_s, self.now_s + SAME_TIME_S)
@@ -115,16 +150,19 @@ class World:
             if vehicle_id in self._busy:
                 self._busy[vehicle_id].hear(status)
         self._retire()
+        for car in self._busy.values():
+            if car.entered:
+                car.actuate(self._ahead_of(car) if self._lingers else None)
         self._set_tick(self._tick + 1)
+        self._take_injected()
         for car in self._busy.values():
             car.advance(self.now_s)
         for lane in self._lanes.values():
-            if lane.first is not None:
-                entered = lane.admit(self.now_s, self._cruise_speed_mps[lane.first.type_name])
-                if entered is not None:
-                    self.cars.append(entered)
+            if lane.first is not None and (entered := lane.admit(self.now_s)) is not None:
+                self.cars.append(entered)
         self._watch_progress()
         self._wake()
+        self._update_coordinator()
 
     @property
     def _motionless(self) -> bool:
@@ -134,16 +172,64 @@ class World:
         self._tick = tick
         self.now_s = SIMULATION_EPOCH_S + tick / self.settings.control.rate_hz
 
+    def _take_injected(self) -> None:
+        while self._injected:
+            line = self._injected.popleft()
+            fault = Fault(self.settings.faults, line, self.now_s)
+            self._scripted.append(fault)
+            if line.kind == COORDINATOR_RESTART:
+                self._restarts.append(fault)
+            cars = (car for car in self._busy.values() if car.trip.number == line.car)
+            next((car.faults.all for car in cars), self._faults[line.car]).append(fault)
+
+    def _update_coordinator(self) -> None:
+        if [fault for fault in self._restarts if fault.update(self.now_s)] or self._epoch is None:
+            down = any(fault.acting for fault in self._restarts)
+            starts = sum(fault.started for fault in self._restarts)
+            self._epoch = None if down else identifier(self._seed, "epoch", starts)
+
+    def _ahead_of(self, car: Car) -> Ahead | None:
+        """The vehicle that this car's driver keeps its distance from: only outside the zone."""
+        position_m, route = car.plant.position_m, car.route
+        if position_m < 0.0:
+            seen = [
+                other.seen_from(position_m)
+                for other in self.cars
+                if other.route.lane == route.lane
+                and other.trip.number < car.trip.number
+                and other.tail_m < 0.0
+            ]
+        elif car.left:
+            past_m = position_m - route.exit_m
+            seen = [
+                other.seen_from(other.route.exit_m + past_m)
+                for other in self.cars
+                if other.route.exit_lane == route.exit_lane
+                and other.plant.position_m - other.route.exit_m > past_m
+                and other is not car
+            ]
+        else:
+            return None
+        return min(seen, default=None)
+
     def _retire(self) -> None:
         for vehicle_id, car in list(self._busy.items()):
             if car.entered and not car.left and car.handed_back:
                 car.left = True
+                self.finished += 1
+            if car.left and not car.gone and not self._within_reach(car):
+                car.gone = True
                 self.cars.remove(car)
                 self._progress_m.pop(car.name, None)
-                self.finished += 1
-            if car.left and car.status and car.status.crossing == 0 and not car.fault.acting:
+            if car.gone and car.status and car.status.crossing == 0 and not car.faults.kinds:
                 del self._busy[vehicle_id]
-                self._free.append(car.slot)
+                self._slots.give_back(car.slot)
+
+    def _within_reach(self, car: Car) -> bool:
+        """Whether the longest follower could touch it before that is handed back in its turn."""
+        longest_m = self.settings.junction.max_length_m
+        reach_m = car.route.end_m(longest_m) + car.vehicle_type.length_m
+        return self._lingers and car.tail_m < reach_m
 
     def _watch_progress(self) -> None:
         """Creeping is no progress, and nor is driving on for ever past the route's end."""
@@ -154,39 +240,41 @@ class World:
                 self._progress_m[car.name] = position_m
                 self._moved_s = self.now_s
         due = bisect_right(self._listed_s, self.now_s + SAME_TIME_S)
-        if due == self.finished < len(self._arrivals):
-            self._moved_s = self.now_s  # the road is empty
+        if self.held or due == self.finished < len(self._trips):
+            self._moved_s = self.now_s  # held, or the road is empty
 
     def _wake(self) -> None:
         """Queue the cars that are nearly due, and give the first of each lane a controller."""
-        listed_s = self._listed_s
-        if not self._busy and self.finished == self._woken < len(listed_s):
-            idle_s = listed_s[self._woken] - WAKE_S - self.now_s
+        asleep, lanes = self._asleep, self._lanes.values()
+        if not self._busy and asleep and self.finished + len(asleep) == len(self._trips):
+            idle_s = asleep[0].arrival_s - self._lead_s - self.now_s
             if idle_s > _IDLE_SKIP_S:
                 # Some of the gap is kept, for the coordinator to see that the site is empty.
                 skipped_s = idle_s - 0.5 * _IDLE_SKIP_S
                 self._set_tick(self._tick + int(skipped_s * self.settings.control.rate_hz))
                 self._moved_s = self.now_s
-        near = bisect_right(listed_s, self.now_s + WAKE_S + SAME_TIME_S)
-        for index in range(self._woken, near):
-            self._lanes[self._routes[index].lane].queue.append(index)
-        self._woken = near
-        ready = [lane for lane in self._lanes.values() if lane.queue and lane.first is None]
-        for lane in sorted(ready, key=lambda lane: lane.queue[0]):
-            slot = self._take_slot()
-            if slot is None:
+        while asleep and asleep[0].arrival_s <= self.now_s + self._lead_s + SAME_TIME_S:
+            trip = asleep.popleft()
+            self._lanes[trip.route.lane].queue.append(trip)
+        ready = [lane for lane in lanes if lane.queue and lane.first is None]
+        for lane in sorted(ready, key=lambda lane: lane.queue[0].number):
+            start = lane.run_up_start(self.now_s) if self._runs_up else None
+            if self._runs_up and start is None:
+                continue
+            lane.first = self._start(lane.queue[0])
+            if lane.first is None:
                 return
-            index = lane.queue.popleft()
-            arrival, route = self._arrivals[index], self._routes[index]
-            car = Car(self._real, self._seed, index + 1, arrival, route, slot, self.now_s)
-            lane.first = self._busy[slot.vehicle_id] = car
+            lane.queue.popleft()
+            if start is not None:
+                self.cars.append(lane.let_in(*start))
 
-    def _take_slot(self) -> Slot | None:
-        if self._free:
-            return self._free.popleft()
-        if len(self._slots) >= self._max_slots:
+    def _start(self, trip: Trip) -> Car | None:
+        slot = self._slots.take(trip.settings)
+        if slot is None:
             return None
-        vehicle_id = f"car_{len(self._slots) + 1}"
-        slot = Slot(vehicle_id, clock_offset_s(self._real, self._seed, vehicle_id))
-        self._slots[vehicle_id] = slot
-        return slot
+        settings, faults = self.settings.faults, self._faults.pop(trip.number, [])
+        if drawn := drawn_fault(settings, self._seed, trip.number, trip.route):
+            faults.append(Fault(settings, drawn, self.now_s))
+        car = Car(trip, self._seed, slot, CarFaults(faults), self.now_s)
+        self._busy[slot.vehicle_id] = car
+        return car

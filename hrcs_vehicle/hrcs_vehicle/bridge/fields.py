@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 from dataclasses import fields, is_dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from hrcs_core.errors import InputError
 from hrcs_core.messages import split_stamp
@@ -35,10 +35,20 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }
 
+LARGEST_VALUE = 1e9  # beyond any car, and still within a float32 when scaled
 LEAST_MAGNITUDE_MPS2 = 0.01  # an acceleration of 0 would mean "as fast as possible"
 _LEAST_TURNING_SPEED_MPS = 0.01  # below this, a yaw rate says nothing of the curvature
 _NUMBERS = ("speed", "accel", "accel_magnitude", "drive_force", "brake_force", "yaw_rate")
 _ROLES = (*_NUMBERS, "stamp", "true", "zero")
+
+
+class Demand(NamedTuple):
+    """What a message asks of the car's speed. A part that it has no field for is None."""
+
+    speed_mps: float | None = None
+    accel_mps2: float | None = None
+    magnitude_mps2: float | None = None
+    forces_n: tuple[float, float] | None = None  # drive and brake
 
 
 def with_preset(settings: BridgeSettings) -> BridgeSettings:
@@ -68,6 +78,7 @@ class FieldMap:
                 raise InputError(f"bridge.{role}_field: it means nothing without a speed_field")
         if self._paths["brake_force"] and settings.brake_force_scale == 0.0:
             raise InputError("bridge.brake_force_scale: 0 would never brake")
+        self._demand_paths = [next(iter(self._paths[role]), None) for role in _NUMBERS[:-1]]
 
     @property
     def steers_by_yaw_rate(self) -> bool:
@@ -82,7 +93,23 @@ class FieldMap:
             return None
         return float(_read(message, self._paths["yaw_rate"][0]) / speed_mps)
 
-    def write(self, message: Any, command: Command, curvature_per_m: float) -> None:
+    def read(self, message: Any) -> Demand:
+        """The longitudinal fields. One that holds no usable number makes the message a stop."""
+        values = [_read(message, path) if path else None for path in self._demand_paths]
+        for value in values:
+            if value is not None and not abs(value) < LARGEST_VALUE:
+                return Demand(speed_mps=0.0)
+        speed_mps, accel_mps2, magnitude_mps2, drive, brake = values
+        forces_n = None
+        if drive is not None or brake is not None:
+            settings = self._settings
+            forces_n = (
+                drive / settings.drive_force_scale if drive and settings.drive_force_scale else 0.0,
+                brake / settings.brake_force_scale if brake else 0.0,
+            )
+        return Demand(speed_mps, accel_mps2, magnitude_mps2 and abs(magnitude_mps2), forces_n)
+
+    def write(self, message: Any, command: Command, curvature_per_m: float, now_s: float) -> None:
         """Overwrite the longitudinal fields, and leave all others as they are."""
         speed_mps = max(command.speed_mps, 0.0)  # a negative speed would reverse
         numbers = {
@@ -106,7 +133,7 @@ class FieldMap:
                 _write(message, path, type(old)())
         for path in self._paths["stamp"]:
             stamp = _read(message, path)
-            stamp.sec, stamp.nanosec = split_stamp(command.stamp_s)
+            stamp.sec, stamp.nanosec = split_stamp(now_s)
 
     def _check(self, role: str, path: list[str], example: Any) -> None:
         where = f"bridge.{role}_field: {'.'.join(path)} of {self._settings.message_type}"

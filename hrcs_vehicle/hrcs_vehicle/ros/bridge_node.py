@@ -5,6 +5,8 @@ from __future__ import annotations
 import importlib
 import math
 import time
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from rclpy.exceptions import NameValidationException
@@ -12,14 +14,16 @@ from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from hrcs_core import topics
 from hrcs_core.errors import InputError
-from hrcs_core.messages import from_message, ros_type
-from hrcs_core.records import Command
+from hrcs_core.messages import from_message, ros_type, to_ros
+from hrcs_core.records import Announcement, Cause, Command, Override, Status
 from hrcs_core.ros import qos
-from hrcs_core.ros.shell import DIAGNOSTICS_PERIOD_S, ERROR, OK, Shell, diagnostic
+from hrcs_core.ros.shell import DIAGNOSTICS_PERIOD_S, ERROR, OK, WARN, Shell, diagnostic
 from hrcs_core.settings import Settings
 from hrcs_vehicle.bridge.arbiter import Bridge
 from hrcs_vehicle.bridge.fields import with_preset
 from hrcs_vehicle.ros.pacing import LONGEST_GAP
+
+_LAST_REPEATS = 3  # of a stop that is announced on the way out, over a radio that loses some
 
 
 class BridgeNode(Shell):
@@ -37,7 +41,12 @@ class BridgeNode(Shell):
                 "the longest gap between two commands"
             )
         message_class = _message_class(with_preset(bridge).message_type)
-        self._bridge = Bridge(bridge, self.settings.vehicle_types[vehicle.type], message_class())
+        self._bridge = Bridge(
+            replace(bridge, start_held=False) if vehicle.shadow else bridge,
+            self.settings.vehicle_types[vehicle.type],
+            message_class(),
+            self.settings.protocol.rate_hz,
+        )
         self._reported = ("", -math.inf)
         output = self._topic("output_topic", bridge.output_topic)
         self._output = self.create_publisher(message_class, output, qos.COMMAND)
@@ -47,9 +56,22 @@ class BridgeNode(Shell):
                 raise InputError("bridge.input_topic: the bridge would hear its own output")
             self.create_subscription(message_class, driver, self._on_driver, qos.NEWEST)
         if not vehicle.shadow:
-            command = topics.command(self._id)
-            self.create_subscription(ros_type(Command), command, self._on_command, qos.COMMAND)
+            self._connect_to_hrcs()
         self.steady_timer(period_s, self._on_timer)
+
+    def _connect_to_hrcs(self) -> None:
+        self._overrides = self.create_publisher(
+            ros_type(Override), topics.override(self._id), qos.COMMAND
+        )
+        self._announcements = self.create_publisher(
+            ros_type(Announcement), topics.ANNOUNCEMENTS, qos.RADIO
+        )
+        for record_class, topic, callback, profile in (
+            (Command, topics.command, self._on_command, qos.COMMAND),
+            (Status, topics.status, self._on_status, qos.RELIABLE),
+            (Announcement, topics.last_word, self._on_last_word, qos.COMMAND),
+        ):
+            self.create_subscription(ros_type(record_class), topic(self._id), callback, profile)
 
     def _topic(self, key: str, name: str) -> str:
         """Cars share a domain, so a relative name goes under the car's id."""
@@ -61,42 +83,74 @@ class BridgeNode(Shell):
         return topic
 
     def _on_driver(self, message: Any) -> None:
-        self._bridge.hear_driver(message, time.monotonic())
+        self._bridge.hear_driver(message, self._steady_s())
         self._send()
 
     def _on_command(self, message: Any) -> None:
-        was_engaged = self._bridge.engaged
-        self._bridge.hear_command(from_message(message, Command), time.monotonic())
-        if was_engaged or self._bridge.engaged:
+        steady_s = self._steady_s()
+        was_engaged = self._bridge.engaged(steady_s)
+        self._bridge.hear_command(from_message(message, Command), steady_s)
+        if was_engaged or self._bridge.engaged(steady_s):
             self._send()
 
+    def _on_status(self, message: Any) -> None:
+        with suppress(ValueError):  # a number that names no state must not end the bridge
+            self._bridge.hear_status(from_message(message, Status))
+
+    def _on_last_word(self, message: Any) -> None:
+        with suppress(ValueError):
+            self._bridge.hear_last_word(from_message(message, Announcement))
+
     def _on_timer(self) -> None:
-        steady_s = time.monotonic()
+        steady_s, now_s = self._steady_s(), self.now_s()
         trouble = self._bridge.trouble(steady_s)
         if trouble:
             self._send()
-        summary = trouble or ("commanding" if self._bridge.engaged else "the driver drives")
+        if now_s is None:
+            return
+        self._tell_the_controller(steady_s, now_s)
+        if (stop := self._bridge.announcement(steady_s, now_s)) is not None:
+            self._announcements.publish(to_ros(stop))
+        level, summary = ERROR, trouble
+        if self._bridge.cause(steady_s) == Cause.DRIVER:
+            level, summary = WARN, "the driver holds the car back"
+        elif not trouble:
+            level = OK
+            summary = "commanding" if self._bridge.engaged(steady_s) else "the driver drives"
         last_summary, last_s = self._reported
         if summary != last_summary and trouble:
             self.get_logger().error(trouble)
-        now_s = self.now_s()
-        due = summary != last_summary or steady_s - last_s >= DIAGNOSTICS_PERIOD_S
-        if due and now_s is not None:
-            row = diagnostic(f"{self._id} bridge", ERROR if trouble else OK, summary, {})
-            self.report(now_s, [row])
+        if summary != last_summary or steady_s - last_s >= DIAGNOSTICS_PERIOD_S:
+            self.report(now_s, [diagnostic(f"{self._id} bridge", level, summary, {})])
             self._reported = (summary, steady_s)
 
+    def _steady_s(self) -> float:
+        return time.monotonic()
+
     def _send(self) -> None:
-        message = self._bridge.output(time.monotonic(), self.now_s() or 0.0)
+        steady_s, now_s = self._steady_s(), self.now_s() or 0.0
+        message = self._bridge.output(steady_s, now_s)
         if message is not None:
             self._output.publish(message)
+        self._tell_the_controller(steady_s, now_s)
+
+    def _tell_the_controller(self, steady_s: float, now_s: float) -> None:
+        if not self.settings.vehicle.shadow and (word := self._bridge.override(steady_s, now_s)):
+            self._overrides.publish(to_ros(word))
 
     def finish(self) -> None:
-        """Leave the car braking, if it depends on the bridge."""
-        message = self._bridge.last_output(self.now_s() or 0.0)
-        if message is not None and not self.settings.vehicle.shadow:
-            self._output.publish(message)
-            self.deliver(self._output)
+        """Leave the car braking, if it depends on the bridge, and say so."""
+        steady_s, now_s = self._steady_s(), self.now_s() or 0.0
+        message = self._bridge.last_output(steady_s, now_s)
+        if message is None or self.settings.vehicle.shadow:
+            return
+        self._output.publish(message)
+        self._overrides.publish(to_ros(Override(now_s, Cause.WATCHDOG)))
+        stop = self._bridge.last_announcement(steady_s, now_s)
+        for _ in range(0 if stop is None else _LAST_REPEATS):
+            self._announcements.publish(to_ros(stop))
+            time.sleep(1.0 / self.settings.protocol.rate_hz)
+        self.deliver(self._output, self._overrides)
 
 
 def _message_class(name: str) -> Any:
