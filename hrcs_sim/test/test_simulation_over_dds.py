@@ -79,6 +79,7 @@ def test_a_run_over_a_bad_radio_is_safe_and_its_bag_replays_exactly(ros, launche
 
 def test_nodes_that_crash_are_started_again(ros, tmp_path):
     faults = ("faults.kind=node_restart", "faults.coordinator_restart_s=12")
+    faults += ("traffic.car_settings=car 2 noise.position_m=0.2",)
     child = start(ros, "hrcs", faults, vehicles=2, out="run")
     assert child.wait() == 0, child.output
     assert main(["replay", str(tmp_path / "run" / "bag")]) == 0

@@ -118,7 +118,7 @@ def test_cars_that_differ_get_controllers_of_their_own_and_replay(tmp_path):
     assert simulate(settings, arrivals, 0, tmp_path, report=False, observe=records.append).safe
     margins = {r.vehicle_id: r.margins.position_m for r in records if hasattr(r, "tube_exits")}
     assert len(set(margins.values())) == 3
-    assert replay(tmp_path / "bag").exact
+    assert replay(tmp_path / "bag").matches
 
 
 @pytest.mark.parametrize(

@@ -86,6 +86,8 @@ def simulate(
             bar.update(world.finished - bar.n)
     if interrupted.is_set():
         raise KeyboardInterrupt
+    for line in world.unfired:
+        collector.note(f"This scripted fault never started: {line}.")
     run = collector.finish()
     if folder is not None:
         write_outputs(run, folder, report=report)
@@ -122,8 +124,8 @@ class _Loop:
         radio.cut_up = world.cut_up
         for announcement in said + from_bridges:
             radio.send_up(announcement.registration.vehicle_id, announcement, now_s)
-        for announcement, status in outputs.values():
-            self._record(announcement, status)
+        for output in outputs.values():
+            self._record(*output)
         for announcement in from_bridges:
             self._publish(topics.ANNOUNCEMENTS, announcement)
         self._publish(topics.TRUTH, world.truth())

@@ -11,6 +11,7 @@ from hrcs_sim.demand.arrivals import Arrival
 from hrcs_sim.randomness import stream
 
 WAKE_S = 2.0  # with no run-up, a car's controller is enabled this long before its listed time
+_DRIFT_S = 1.5  # a disturbance moves a driver's speed by up to this times itself
 _EARLIEST_S = 0.1 * SIMULATION_EPOCH_S  # no clock may come near 0
 
 
@@ -39,8 +40,10 @@ def plan_trip(settings: Settings, seed: int, number: int, arrival: Arrival, rout
     elif settings.traffic.entry_speed == "uniform":
         speed_mps = slowest_mps + (top_mps - slowest_mps) * stream(seed, "entry", number).random()
     wake_s = arrival_s - WAKE_S
-    if settings.traffic.run_up_m > 0.0:
-        speed_mps = max(speed_mps, slowest_mps)
-        wake_s = max(arrival_s - settings.traffic.run_up_m / speed_mps, _EARLIEST_S)
     type_name = arrival.type or settings.vehicle.type
+    if settings.traffic.run_up_m > 0.0:
+        limit_mps = float(route.speed_limit(0.0, settings.vehicle_types[type_name].length_m))
+        lawful_mps = limit_mps - _DRIFT_S * settings.noise.disturbance_mps2
+        speed_mps = max(min(speed_mps, lawful_mps), slowest_mps)
+        wake_s = max(arrival_s - settings.traffic.run_up_m / speed_mps, _EARLIEST_S)
     return Trip(number, route, type_name, settings, arrival_s, speed_mps, arrival.priority, wake_s)
