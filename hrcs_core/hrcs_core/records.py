@@ -40,8 +40,8 @@ class Phase(IntEnum):
     """What other cars may assume of a car."""
 
     WAITING = 0  # before the zone, under its driver
-    APPROACHING = 1  # in the zone, and able to stop before its hold line
-    COMMITTED = 2  # keeps its plan to the end of the route, radio or not
+    APPROACHING = 1  # under control, and able to stop before its hold line
+    COMMITTED = 2  # going through; in `flow` it keeps its plan, radio or not
     STOPPING = 3  # off its plan: braking fully, standing, or taken over by its driver
     LEFT = 4
 
@@ -152,6 +152,8 @@ class Announcement:
     priority: int = _since(2, 0)  # uint32; 0 is ordinary, and higher goes first
     word_heard: int = _since(2, 0)  # uint64; the newest `OperatorWord.serial` that it has obeyed
     from_bridge: bool = _since(2, False)  # sent for a silent controller, by the bridge that brakes
+    roster_heard_s: float = _since(2, 0.0)  # the stamp of the newest roster that it has taken in
+    wavering: bool = _since(2, False)  # it means to give up its commitment, once that is safe
 
 
 @dataclass(frozen=True)
@@ -216,6 +218,7 @@ class Roster:
     departed: tuple[int, ...] = ()  # uint64[]; the last few crossings that ended on each route
     word: OperatorWord = _since(2, OperatorWord())
     ready_in_s: float = _since(2, 0.0)  # what is left of the wait at start-up
+    lineage: int = _since(2, 0)  # uint64; the epoch since which the coordinator's memory is whole
 
 
 @dataclass(frozen=True)

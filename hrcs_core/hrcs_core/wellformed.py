@@ -71,7 +71,10 @@ def check_state(announcement: Announcement) -> None:
         abs(a.position_m) < _FAR_M
         and 0 <= a.speed_mps < _FAST_MPS
         and math.isfinite(a.stamp_s + a.firm_until_s + a.place.rank)
-        and math.isfinite(a.ideal_entry_s + a.latest_entry_s)
+        and math.isfinite(a.ideal_entry_s + a.latest_entry_s + a.roster_heard_s)
+        and abs(a.sure_position_m) < _FAR_M
+        and 0 <= a.sure_speed_mps < _FAST_MPS
+        and a.turn < 2**62
     ):
         raise MalformedError("number out of range")
     if len(a.yields_to) > MAX_CARS:

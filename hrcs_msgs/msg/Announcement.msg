@@ -1,8 +1,8 @@
 # A car's whole state, sent to the coordinator. Each one replaces all earlier ones.
 
 uint8 PHASE_WAITING=0      # before the zone, under its driver
-uint8 PHASE_APPROACHING=1  # in the zone, and able to stop before its hold line
-uint8 PHASE_COMMITTED=2    # keeps its plan to the end of the route, radio or not
+uint8 PHASE_APPROACHING=1  # under control, and able to stop before its hold line
+uint8 PHASE_COMMITTED=2    # going through; in flow it keeps its plan, radio or not
 uint8 PHASE_STOPPING=3     # off its plan: braking fully, standing, or taken over by its driver
 uint8 PHASE_LEFT=4         # past the end of its route
 
@@ -25,3 +25,5 @@ uint64 turn                # its RosterEntry.turn, for a coordinator that has lo
 uint32 priority            # 0 is ordinary, and higher goes first
 uint64 word_heard          # the newest OperatorWord.serial that it has obeyed
 bool from_bridge           # sent for a silent controller, by the bridge that now brakes the car
+float64 roster_heard_s     # the stamp of the newest roster that it has taken in [s]
+bool wavering              # it means to give up its commitment, once no follower relies on it

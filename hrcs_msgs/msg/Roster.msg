@@ -12,3 +12,4 @@ Refusal[] refusals     # cars that were heard and not registered
 uint64[] departed      # `Registration.crossing` of the last few cars that left each route
 OperatorWord word      # what the site's operator has ordered
 float64 ready_in_s     # what is left of the wait at start-up [s]
+uint64 lineage         # the epoch since which the coordinator's memory of the cars is whole
