@@ -7,6 +7,7 @@ The tests hold the bytes to those of `rosbags` and of rclpy.
 
 from __future__ import annotations
 
+import dataclasses
 import struct
 from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
@@ -22,7 +23,7 @@ from hrcs_core.records import Fix
 
 Record = TypeVar("Record")
 _Write = Callable[[Any, bytearray], None]
-_Read = Callable[[bytes, int, list[Any]], int]  # appends values; returns the next offset
+_Read = Callable[[bytes, int], tuple[Any, int]]  # gives a value, and the next offset
 
 _HEADER = b"\x00\x01\x00\x00"  # alignment counts from its end
 _CODES = {Kind.BOOL: "?", Kind.ENUM: "B", Kind.UINT32: "I", Kind.UINT64: "Q", Kind.FLOAT: "d"}
@@ -33,6 +34,13 @@ _FLOAT = np.dtype("<f8")
 _STAMP = struct.Struct("<iI")
 # x, y, (z, two of the quaternion), its z and w, (covariance), speed, (the rest of the twist)
 _POSE_AND_TWIST = struct.Struct("<2d24x2d288xd328x")
+_READ_STRING = (
+    "at += -at & 3",
+    "end = at + 4 + count_at(data, at)[0]",
+    "if data[end - 1]: raise ValueError('a string has no end')",
+    "{} = data[at + 4 : end - 1].decode()",
+    "at = end",
+)
 
 
 def encode(record: Any) -> bytes:
@@ -55,14 +63,14 @@ def decode(
     """
     if data[:2] != _HEADER[:2]:
         raise ValueError("not little-endian CDR")
-    values: list[Record] = []
+    record: Record
     try:
-        end = _record_reader(cast(type, record_class), version)(data, len(_HEADER), values)
+        record, end = _reader(cast(type, record_class), version)(data, len(_HEADER))
     except (struct.error, IndexError):
         raise ValueError("shorter than its type") from None
     if whole and len(data) - end > _MAX_END_PADDING:
         raise ValueError("longer than its type")
-    return values[0]
+    return record
 
 
 def _leaves(record_class: type, version: int, prefix: str = "") -> Iterator[Field]:
@@ -151,72 +159,82 @@ def _write_odometry(fix: Fix, out: bytearray) -> None:
     out += _POSE_AND_TWIST.pack(fix.x_m, fix.y_m, *quaternion_of(fix.heading_rad), fix.speed_mps)
 
 
-def _folds(record_class: type, version: int, start: int = 0) -> Iterator[tuple[slice, Any]]:
-    """How to fold a flat list of leaves into nested records and enums, innermost first."""
-    for index, field in enumerate(fields_of(record_class, version), start):
-        if field.kind is Kind.ENUM:
-            yield slice(index, index + 1), field.inner
-        elif field.kind is Kind.RECORD:
-            yield from _folds(field.inner, version, index)
-            yield slice(index, index + len(fields_of(field.inner, version))), field.inner
-
-
 @cache
-def _record_reader(record_class: type, version: int) -> _Read:
-    readers = [_reader(run, version) for run in _runs(record_class, version)]
-    folds = list(_folds(record_class, version))
+def _reader(record_class: type, version: int) -> _Read:
+    """A function without loops or look-ups, written for one record as `dataclasses` writes its own.
 
-    def record(data: bytes, at: int, into: list[Any]) -> int:
-        values: list[Any] = []
-        for read in readers:
-            at = read(data, at, values)
-        for part, build in folds:
-            values[part] = (build(*values[part]),)
-        into.append(record_class(*values))
-        return at
+    Decoding is most of the work of analysing a bag, and of hearing a roster.
+    """
+    scope: dict[str, Any] = {
+        "count_at": _COUNT.unpack_from,
+        "new": object.__new__,
+        "put": object.__setattr__,
+    }
 
-    return record
+    def known(value: object) -> str:
+        scope[name := f"known_{len(scope)}"] = value
+        return name
+
+    lines = []
+    for run in _runs(record_class, version):
+        names = "".join(f"{_variable(field.name)}, " for field in run)
+        if run[0].kind in _CODES:
+            lines += [f"layout = {known(_structs(run))}[at & 7]"]
+            lines += [f"{names}= layout.unpack_from(data, at)", "at += layout.size"]
+        elif run[0].kind is Kind.STRING:
+            lines += [line.format(_variable(run[0].name)) for line in _READ_STRING]
+        else:
+            lines += [f"{names}at = {known(_sequence_reader(run[0], version))}(data, at)"]
+    lines += _assembly(record_class, version, "", known)
+    body = "\n    ".join([*lines, f"return {_variable('')}, at"])
+    exec(f"def read(data, at):\n    {body}", scope)  # made of our own field names alone
+    return cast(_Read, scope["read"])
 
 
-def _reader(run: list[Field], version: int) -> _Read:
-    kind = run[0].kind
-    layouts = _structs(run) if kind in _CODES else []
-    read_item = _record_reader(run[0].inner, version) if kind is Kind.RECORDS else None
+def _variable(path: str) -> str:
+    return "the_" + path.rstrip(".").replace(".", "__")
 
-    def numbers(data: bytes, at: int, into: list[Any]) -> int:
-        layout = layouts[at & 7]
-        into += layout.unpack_from(data, at)
-        return at + layout.size
 
-    def string(data: bytes, at: int, into: list[Any]) -> int:
-        at += -at & 3
-        end: int = at + 4 + _COUNT.unpack_from(data, at)[0]
-        if data[end - 1]:
-            raise ValueError("a string has no end")
-        into.append(data[at + 4 : end - 1].decode())
-        return end
+def _assembly(
+    record_class: type, version: int, prefix: str, known: Callable[[object], str]
+) -> Iterator[str]:
+    """The lines that make a record of its leaves. They skip `__init__`, which is slow if frozen."""
+    values = {field.name: known(field.default) for field in dataclasses.fields(record_class)}
+    for name, kind, inner in fields_of(record_class, version):
+        value = values[name] = _variable(prefix + name)
+        if kind is Kind.RECORD:
+            yield from _assembly(inner, version, f"{prefix}{name}.", known)
+        elif kind is Kind.ENUM:
+            members = known({member.value: member for member in inner})
+            values[name] = (
+                f"{members}[{value}] if {value} in {members} else {known(inner)}({value})"
+            )
+    items = ", ".join(f"{name!r}: {value}" for name, value in values.items())
+    yield f"{_variable(prefix)} = new({known(record_class)})"
+    yield f"put({_variable(prefix)}, '__dict__', {{{items}}})"
 
-    def sequence(data: bytes, at: int, into: list[Any]) -> int:
+
+def _sequence_reader(field: Field, version: int) -> _Read:
+    read_item = _reader(field.inner, version) if field.kind is Kind.RECORDS else None
+    floats = field.kind is Kind.FLOATS
+
+    def sequence(data: bytes, at: int) -> tuple[Any, int]:
         at += -at & 3
         count: int = _COUNT.unpack_from(data, at)[0]
         at += 4
         if count > len(data) - at:
             raise ValueError("shorter than its type")
         if read_item:
-            items: list[Any] = []
+            items = []
             for _ in range(count):
-                at = read_item(data, at, items)
-            into.append(tuple(items))
-            return at
+                item, at = read_item(data, at)
+                items.append(item)
+            return tuple(items), at
         if count:
             at += (4 - at) & 7
-        if kind is Kind.FLOATS:
+        if floats:
             # A copy, so that a kept plan does not keep its whole roster's bytes.
-            into.append(np.frombuffer(data, _FLOAT, count, at).copy())
-        else:
-            into.append(struct.unpack_from(f"<{count}Q", data, at))
-        return at + 8 * count
+            return np.frombuffer(data, _FLOAT, count, at).copy(), at + 8 * count
+        return struct.unpack_from(f"<{count}Q", data, at), at + 8 * count
 
-    if layouts:
-        return numbers
-    return string if kind is Kind.STRING else sequence
+    return sequence
