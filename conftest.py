@@ -10,6 +10,7 @@ import contextlib
 import functools
 import os
 import runpy
+import shutil
 import signal
 import subprocess
 import sys
@@ -124,10 +125,25 @@ def ros(tmp_path: Path) -> Iterator[Ros]:
         refuse(f"needs ROS 2 and hrcs_msgs, as `make test` provides ({reason})")
     with contextlib.closing(PrivateDomain()) as domain:
         extra = {"PYTHONUNBUFFERED": "1", "ROS_LOG_DIR": str(tmp_path / "ros_log")}
+        extra["ROS_HOME"] = str(tmp_path / "ros_home")  # where a coordinator keeps its memory
         children = Ros(domain.environment() | extra, tmp_path)
         yield children
         for child in children.children:
             child.end()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium, which makes no requests of its own."""
+    playwright = pytest.importorskip("playwright.sync_api")
+    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    program = next(found, None) or pytest.skip("no Chromium on PATH")
+    quiet = "--disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    quiet += " --disable-component-update --disable-sync"
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(
+            executable_path=program, args=quiet.split(), timeout=1e3 * DEADLINE_S
+        )
 
 
 @pytest.hookimpl(tryfirst=True)  # before pytest-xdist reads the groups

@@ -12,6 +12,7 @@
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
 
   <test_depend>hrcs_vehicle</test_depend>
   <test_depend>python3-hypothesis</test_depend>

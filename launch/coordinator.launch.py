@@ -11,6 +11,7 @@ def generate_launch_description() -> LaunchDescription:
         [
             DeclareLaunchArgument("config", description="The site's settings file."),
             DeclareLaunchArgument("record", default_value="", description="A new bag folder."),
+            DeclareLaunchArgument("memory", default_value="", description="A file, or none."),
             DeclareLaunchArgument("namespace", default_value="", description="The site's."),
             DeclareLaunchArgument("use_sim_time", default_value="false", description="Use /clock."),
             Node(
@@ -20,6 +21,7 @@ def generate_launch_description() -> LaunchDescription:
                 arguments=[
                     ["--config=", LaunchConfiguration("config")],
                     ["--record=", LaunchConfiguration("record")],
+                    ["--memory=", LaunchConfiguration("memory")],
                 ],
                 parameters=[{"use_sim_time": LaunchConfiguration("use_sim_time")}],
                 output="screen",

@@ -1,6 +1,5 @@
 """The report, opened from disk in headless Chromium."""
 
-import shutil
 import time
 from dataclasses import replace
 
@@ -11,21 +10,8 @@ from hrcs_analysis.report import data, render_report
 from hrcs_analysis.run import RunCollector
 from hrcs_core.records import State
 
-QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking"
-QUIET += " --disable-component-update --disable-sync"
 DEADLINE_MS = 180_000
 CHARTS = "map distance speeds forces order headway following crossing energy solves"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
-    program = next(found, None) or pytest.skip("no Chromium on PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(
-            executable_path=program, args=QUIET.split(), timeout=DEADLINE_MS
-        )
 
 
 @pytest.fixture

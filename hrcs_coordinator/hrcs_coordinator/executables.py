@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from hrcs_core.ros.process import Arguments, run
@@ -16,10 +17,20 @@ def coordinator_node(argv: Sequence[str] | None = None) -> int:
             "coordinator_node", "Relay between the cars.", "coordinator_node --config site.yaml"
         )
         parser.add_record_option()
+        parser.add_argument(
+            "--memory",
+            metavar="FILE",
+            help="where the known cars and the operator's word outlast a restart, or `none` "
+            "(default: under $ROS_HOME/hrcs; none on simulated time)",
+        )
         settings, options = parser.read(arguments)
 
+        from hrcs_coordinator.memory import Memory
         from hrcs_coordinator.node import CoordinatorNode
 
-        return [CoordinatorNode(settings, record=options.record)]
+        memory = None
+        if options.memory:
+            memory = Memory(None if options.memory == "none" else Path(options.memory).expanduser())
+        return [CoordinatorNode(settings, record=options.record, memory=memory)]
 
     return run(build, argv)

@@ -1,6 +1,7 @@
 """The coordinator's executable over real DDS, as an operator sees it."""
 
 import json
+import re
 import shutil
 import signal
 
@@ -8,8 +9,7 @@ import pytest
 
 COORDINATOR = "import hrcs_coordinator.executables as e; raise SystemExit(e.coordinator_node())"
 
-# A car announces itself, sends nonsense, falls silent and is released. The coordinator restarts.
-SCENE = """
+STAGE = """
 import json, signal, subprocess, sys, time
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
@@ -44,10 +44,10 @@ def table(name):
     row = rows.get("hrcs: " + name)
     return {pair.key: pair.value for pair in row.values} if row else {}
 
-def announce():
+def announce(blocking=False):
     body, margins, now_s = r.Body(4, 1.8, 2.5, 7), r.Margins(1, 1, 0.01), time.time()
     who = r.Registration("red", 1, 1, site, "north_straight", body, margins)
-    state = (r.Phase.STOPPING, now_s, 40, 0, False, r.Plan(), r.Place(), (), now_s, now_s)
+    state = (r.Phase.STOPPING, now_s, 40, 0, blocking, r.Plan(), r.Place(), (), now_s, now_s)
     stopped = r.Announcement(who, time.monotonic_ns(), now_s, *state)
     message = to_ros(stopped)
     radio.publish(message)
@@ -61,7 +61,10 @@ def ask(vehicle_id):
 
 def start():
     return subprocess.Popen([sys.executable, "-c", sys.argv[1], *("--set=" + s for s in SHORT)])
+"""
 
+# A car announces itself, sends nonsense, falls silent and is released. The coordinator restarts.
+SCENE = """
 child = start()
 timer = node.create_timer(0.1, announce)
 seen["row"] = until(lambda: table("roster").get("red"))
@@ -82,9 +85,70 @@ seen["statuses"].append(child.wait())
 print(json.dumps(seen))
 """
 
+# A car falls silent in the junction, and the coordinator is killed under a stop. Its disk fails.
+CRASH = """
+import os, pathlib
+from std_srvs.srv import Trigger
+
+def trigger(name):
+    client = node.create_client(Trigger, "hrcs/" + name)
+    def attempt():
+        future = client.call_async(Trigger.Request())
+        rclpy.spin_until_future_complete(node, future, timeout_sec=3.0)
+        return future.result()
+    until(client.service_is_ready)
+    return until(attempt).message
+
+def errors(text):
+    row = rows.get("hrcs: coordinator")
+    return row is not None and row.level == row.ERROR and text in row.message
+
+child = start()
+timer = node.create_timer(0.1, lambda: announce(blocking=True))
+until(lambda: table("roster").get("red"))
+timer.cancel()
+until(lambda: errors("red is silent while blocking"))
+trigger("stop")
+child.kill()
+child.wait()
+epoch = until(lambda: rosters and rosters[-1].epoch)
+child = start()
+until(lambda: rosters[-1].epoch != epoch)
+first = rosters[-1]
+seen["remembered"] = [entry.announcement.registration.vehicle_id for entry in first.entries]
+seen["stop"] = first.word.stop
+seen["declared"] = trigger("declare_empty")
+until(lambda: rosters[-1].ready and not rosters[-1].entries)
+[memory] = pathlib.Path(os.environ["ROS_HOME"], "hrcs").iterdir()
+obstacle = memory.with_name(memory.name + ".new")
+obstacle.mkdir()
+seen["unstored"] = trigger("hold")
+until(lambda: rosters[-1].word.hold and errors("cannot be written"))
+seen["ready_unstored"] = rosters[-1].ready
+obstacle.rmdir()
+until(lambda: rosters[-1].ready)
+child.terminate()
+child.wait()
+memory.write_bytes(memory.read_bytes()[:-1])
+seen["damaged"] = start().wait()
+print(json.dumps(seen))
+"""
+
+
+def test_a_killed_coordinator_forgets_no_car_and_no_stop_and_doubts_a_bad_disk(ros):
+    output = ros.run(STAGE + CRASH, COORDINATOR)
+    seen = json.loads(next(line for line in output.splitlines() if line.startswith("{")))
+    assert (seen["remembered"], seen["stop"]) == (["red"], True)
+    assert "forgot red" in seen["declared"]
+    assert "a restart would forget this" in seen["unstored"]
+    assert seen["ready_unstored"] is False
+    assert seen["damaged"] == 2 and "memory is damaged" in output
+    assert re.search(r"\[ERROR\].*red is silent while blocking", output)
+    assert "still be crossing: at most 5 s more" in output
+
 
 def test_an_operator_sees_the_roster_and_releases_a_dead_car(ros):
-    output = ros.run(SCENE, COORDINATOR)
+    output = ros.run(STAGE + SCENE, COORDINATOR)
     seen = json.loads(next(line for line in output.splitlines() if line.startswith("{")))
     assert "north_straight, STOPPING, 40.0 m" in seen["row"]
     assert seen["stranger_released"] is False

@@ -80,7 +80,7 @@ def rehearse(settings: Settings, script: Script, folder: Path) -> tuple[Run, dic
     config.write_text(settings_to_yaml(settings), encoding="utf-8")
     environment = network.dds_environment(os.environ)
     os.environ.clear()
-    os.environ.update(environment)
+    os.environ.update(environment, ROS_HOME=str(folder.resolve() / "ros_home"))
     with ExitStack() as stack:
         programs: list[_Program] = []
 

@@ -9,6 +9,7 @@ from hrcs_msgs.msg import NodeStep, Step, StepDone
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
+from hrcs_coordinator.memory import Memory
 from hrcs_coordinator.node import CoordinatorNode
 from hrcs_core import topics
 from hrcs_core.messages import ros_type
@@ -31,6 +32,7 @@ class NodeHost(Node):
         super().__init__(name, start_parameter_services=False)
         self._checkpoint = checkpoint
         self._settings: Settings | None = None
+        self._memory = Memory()  # the coordinator's disk
         self._step: Step | None = None
         # An executor for each, since one spin costs time for every entity that it holds.
         self._hosted: dict[str, tuple[Any, SingleThreadedExecutor]] = {}
@@ -47,6 +49,8 @@ class NodeHost(Node):
             while True:
                 self._checkpoint()
                 executor.spin_once(timeout_sec=_IDLE_S)
+                if wiring.COORDINATOR in self._hosted:  # the operator's services, between ticks
+                    self._hosted[wiring.COORDINATOR][1].spin_once(timeout_sec=0.0)
                 if self._step is not None and self._settings is not None:
                     step, self._step = self._step, None
                     self._carry_out(step, self._settings)
@@ -90,8 +94,8 @@ class NodeHost(Node):
             node = VehicleNode(settings, order.name, boot=order.boot, **options)
             sent = [topics.ANNOUNCEMENTS, topics.status(order.name)]
         else:
-            empty = order.known_empty
-            node = CoordinatorNode(settings, epoch=order.boot, known_empty=empty, **options)
+            options |= {"known_empty": order.known_empty, "memory": self._memory}
+            node = CoordinatorNode(settings, epoch=order.boot, **options)
             sent = [topics.ROSTER]
         executor = SingleThreadedExecutor()
         executor.add_node(node)

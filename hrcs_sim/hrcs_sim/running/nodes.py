@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+from hrcs_coordinator.actions import Action, carry_out
 from hrcs_coordinator.relay import Relay
 from hrcs_core.records import Announcement, Inputs, Roster, Status
 from hrcs_sim.world.world import World
@@ -26,6 +27,16 @@ class Nodes(Protocol):
         """Tick each of these controllers."""
 
 
+class OperableNodes(Nodes, Protocol):
+    """Nodes that a person can watch and give orders. These methods are called between ticks."""
+
+    def operate(self, action: Action, vehicle_ids: Sequence[str]) -> tuple[bool, str]:
+        """Hand an operator's action to the coordinator, which is up, and return its answer."""
+
+    def checkpoint(self) -> None:
+        """Raise `KeyboardInterrupt` if the run's processes are to end."""
+
+
 @dataclass
 class _Started:
     controller: Controller
@@ -43,6 +54,7 @@ class LocalNodes:
         self._world = world
         self._scheduler = scheduler
         self._epoch = world.coordinator_epoch
+        self._stored: Roster | None = None  # the coordinator's disk
         self.relay = self._start_relay(known_empty=True)
         self._started: dict[str, _Started] = {}
 
@@ -54,15 +66,25 @@ class LocalNodes:
             return None
         for announcement in heard:
             self.relay.receive(announcement, self._world.now_s)
-        return self.relay.tick(self._world.now_s)
+        roster = self.relay.tick(self._world.now_s)
+        if roster is not None and self.relay.must_store:
+            self._stored = roster
+        return roster
 
     def drive(self, inputs: Mapping[str, Inputs]) -> dict[str, tuple[Announcement | None, Status]]:
         return {vehicle_id: self._tick(vehicle_id, given) for vehicle_id, given in inputs.items()}
 
+    def operate(self, action: Action, vehicle_ids: Sequence[str]) -> tuple[bool, str]:
+        assert self.relay is not None
+        return carry_out(self.relay, self._world.now_s, action, vehicle_ids)
+
+    def checkpoint(self) -> None:
+        """There are no other processes."""
+
     def _start_relay(self, known_empty: bool) -> Relay | None:
         if self._epoch is None:
             return None
-        return Relay(self._world.settings, self._epoch, known_empty=known_empty)
+        return Relay(self._world.settings, self._epoch, known_empty, self._stored)
 
     def _tick(self, vehicle_id: str, inputs: Inputs) -> tuple[Announcement | None, Status]:
         world = self._world
