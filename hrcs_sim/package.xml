@@ -8,6 +8,7 @@
 
   <exec_depend>hrcs_analysis</exec_depend>
   <exec_depend>hrcs_commissioning</exec_depend>
+  <exec_depend>hrcs_console</exec_depend>
   <exec_depend>hrcs_coordinator</exec_depend>
   <exec_depend>hrcs_core</exec_depend>
   <exec_depend>hrcs_msgs</exec_depend>

@@ -21,12 +21,19 @@ ARGUMENTS = {
     "duration": "Take only arrivals before this time, in seconds.",
     "seed": "Of arrivals, noise and radio.",
     "out": "A new or empty folder; by default runs/<date>_<time>.",
+    "watch": "true shows the run on a live page, at real time.",
+    "speed": "Of a watched run, as a factor of real time.",
+    "listen": "Where to serve the page, as HOST:PORT; by default a free port of loopback.",
 }
 
 
 def read_options(context):
     given = {name: context.launch_configurations[name] for name in ARGUMENTS}
     words = [f"--set={change}" for change in shlex.split(given.pop("set"))]
+    watch = given.pop("watch").lower()
+    if watch not in ("", "true", "false", "1", "0"):
+        raise ValueError(f"watch: {watch!r} is neither true nor false")
+    words += ["--watch"] if watch in ("true", "1") else []
     words += [f"--{name}={value}" for name, value in given.items() if value]
     return RunOptions.from_words(words)
 

@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import NoReturn
 
+from hrcs_console.address import add_listen_option, parse_address
 from hrcs_core.errors import InputError
+
+SPEEDS = (0.01, 1000.0)  # the least and the most that a watched run may be asked for
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,16 @@ class RunOptions:
     duration: float | None = None
     no_bag: bool = False
     no_report: bool = False
+    watch: bool = False
+    speed: float | None = None
+    listen: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.watch and (self.speed is not None or self.listen is not None):
+            raise InputError("--speed and --listen are for the live page: add --watch")
+        if self.speed is not None and not SPEEDS[0] <= self.speed <= SPEEDS[1]:
+            raise InputError(f"--speed: must be from {SPEEDS[0]:g} to {SPEEDS[1]:g}")
+        parse_address(self.listen)
 
     @classmethod
     def from_namespace(cls, args: argparse.Namespace) -> RunOptions:
@@ -69,6 +82,9 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=float, metavar="SECONDS", help="take only arrivals before this time")
     add("--no-bag", action="store_true", help="write no bag")
     add("--no-report", action="store_true", help="write no report.html")
+    add("--watch", action="store_true", help="show the run on a live page, at real time")
+    add("--speed", type=float, metavar="FACTOR", help="of a watched run (default: 1)")
+    add_listen_option(parser)
 
 
 def add_set_option(parser: argparse.ArgumentParser, what: str = "one setting") -> None:

@@ -10,7 +10,8 @@ from hrcs_core.errors import InputError
 HELP = "Time the planner against the paper's SOCP, and the simulation against real time."
 EXAMPLE = """\
 hrcs bench
-hrcs bench --json --repeats 200"""
+hrcs bench --json --repeats 200
+hrcs bench --stop"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,15 +25,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="cars in the timed simulation (default: 80)",
     )
+    add(
+        "--stop",
+        nargs="?",
+        const=20,
+        type=int,
+        metavar="PRESSES",
+        help="instead, time the operator's stop on the wall clock, over ROS 2 (default: 20)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     for option in ("repeats", "vehicles"):
         if not 1 <= getattr(args, option) <= 100_000:
             raise InputError(f"--{option}: must be from 1 to 100000")
+    if args.stop is not None:
+        return _time_the_stop(args.stop, args.json)
     from hrcs_sim.bench import run_bench
     from hrcs_sim.bench.table import as_table
 
     figures = run_bench(args.repeats, args.vehicles)
     print(json.dumps(figures, indent=2) if args.json else as_table(figures))
+    return 0
+
+
+def _time_the_stop(presses: int, as_json: bool) -> int:
+    from hrcs_sim.rehearsal.stop_time import stop_figures
+    from hrcs_sim.ros.requirement import require_ros
+
+    if not 1 <= presses <= 1000:
+        raise InputError("--stop: must be from 1 to 1000")
+    require_ros("--stop", "hrcs bench --stop")
+    figures = stop_figures(presses)
+    sentence = (
+        "From the press of stop to the last of {stop_cars} cars' brake commands, over "
+        "{stop_presses} presses: median {stop_median_ms:.0f} ms, longest {stop_max_ms:.0f} ms."
+    )
+    print(json.dumps(figures, indent=2) if as_json else sentence.format(**figures))
     return 0

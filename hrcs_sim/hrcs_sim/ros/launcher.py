@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import signal
 import subprocess
 import sys
@@ -10,10 +9,10 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 
-from hrcs_core.errors import InputError
 from hrcs_sim.options import RunOptions
 from hrcs_sim.ros.ending import ENDING_SIGNALS
 from hrcs_sim.ros.processes import SIMULATOR, Process, prepare
+from hrcs_sim.ros.requirement import require_ros
 
 _POLL_S = 0.05
 _GRACE_S = 20.0  # for the simulator to close its bag
@@ -21,7 +20,7 @@ _GRACE_S = 20.0  # for the simulator to close its bag
 
 def run_over_ros(options: RunOptions) -> int:
     """Run the simulation that the options of `hrcs sim` describe, and return its exit status."""
-    _require_ros()
+    require_ros("--ros", "hrcs sim --ros")
     deployment = prepare(options)
     print(deployment, file=sys.stderr, flush=True)
     children: dict[str, subprocess.Popen[bytes]] = {}
@@ -40,17 +39,6 @@ def run_over_ros(options: RunOptions) -> int:
     how = f"exited with status {status}" if status >= 0 else f"was ended by signal {-status}"
     print(f"hrcs: the process {ended} {how}, so the run is unfinished", file=sys.stderr)
     return 1
-
-
-def _require_ros() -> None:
-    if importlib.util.find_spec("rclpy") is None:
-        raise InputError(
-            "--ros needs ROS 2: source it and the workspace, or use `scripts/in-ros hrcs sim --ros`"
-        )
-    # The folder of the definitions would pass for a package too, so look for generated code.
-    messages = importlib.util.find_spec("hrcs_msgs")
-    if messages is None or messages.origin is None:
-        raise InputError("--ros needs hrcs_msgs: build it with colcon, and source the workspace")
 
 
 @contextmanager

@@ -16,6 +16,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
+from hrcs_console.ros.link import Caller
+from hrcs_coordinator.actions import Action
 from hrcs_core import topics
 from hrcs_core.messages import ros_type, run_info, split_stamp, to_ros
 from hrcs_core.recording import cdr
@@ -88,8 +90,9 @@ class SimulatorNode(Node):
     def __init__(self, world: World, info: RunInfo, checkpoint: Checkpoint) -> None:
         super().__init__(SIMULATOR, start_parameter_services=False)
         self._world = world
-        self._checkpoint = checkpoint
+        self.checkpoint = checkpoint
         self._first_epoch = world.coordinator_epoch
+        self._caller: Caller | None = None  # made on first use, as its clients slow every spin
         self._cars: dict[str, _Peer] = {}
         self._steps_sent: Counter[str] = Counter()
         self._answers: dict[str, StepDone] = {}
@@ -113,7 +116,7 @@ class SimulatorNode(Node):
 
     def coordinate(self, heard: Sequence[Announcement]) -> Roster | None:
         """Begin a tick: publish the time, and let the coordinator hear and answer."""
-        self._checkpoint()
+        self.checkpoint()
         now_s, peer = self._world.now_s, self._coordinator
         clock = Clock()
         clock.clock.sec, clock.clock.nanosec = split_stamp(now_s)
@@ -154,6 +157,15 @@ class SimulatorNode(Node):
         return {
             name: (self._announcements.pop(name, None), self._statuses.pop(name)) for name in inputs
         }
+
+    def operate(self, action: Action, vehicle_ids: Sequence[str]) -> tuple[bool, str]:
+        """Call the coordinator's service, as an operator at a real site does."""
+        caller = self._caller = self._caller or Caller(self)
+        answers: list[tuple[bool, str]] = []
+        self._wait(action.service, lambda: caller.reaches(action))
+        caller.call(action, vehicle_ids, answers.append)
+        self._wait(f"the answer of {action.service}", lambda: bool(answers))
+        return answers[0]
 
     def destroy_node(self) -> None:
         self._spinner.shutdown()
@@ -220,7 +232,7 @@ class SimulatorNode(Node):
         for _ in range(round(_PATIENCE_S / _SPIN_S)):
             if condition():
                 return
-            self._checkpoint()
+            self.checkpoint()
             self._spinner.spin_once(timeout_sec=_SPIN_S)
         raise NoAnswer(f"waited in vain for {what}, so the run is unfinished")
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import sys
+from functools import partial
 from pathlib import Path
 
 from hrcs_analysis.outputs import summary_table
 from hrcs_sim.options import RunOptions
-from hrcs_sim.running.nodes import Nodes
+from hrcs_sim.running.nodes import OperableNodes
 from hrcs_sim.running.scenario import Scenario, load_scenario
 from hrcs_sim.running.simulation import simulate
 from hrcs_sim.world.world import World
@@ -30,22 +31,27 @@ def conduct(
     folder: Path,
     options: RunOptions,
     world: World | None = None,
-    nodes: Nodes | None = None,
+    nodes: OperableNodes | None = None,
 ) -> int:
     """Run the scenario into the folder, print the summary, and return the exit status."""
 
+    run = partial(
+        simulate,
+        scenario.settings,
+        scenario.arrivals,
+        scenario.seed,
+        out=folder,
+        bag=not options.no_bag,
+        report=not options.no_report,
+        progress=True,
+    )
     try:
-        result = simulate(
-            scenario.settings,
-            scenario.arrivals,
-            scenario.seed,
-            out=folder,
-            bag=not options.no_bag,
-            report=not options.no_report,
-            progress=True,
-            world=world,
-            nodes=nodes,
-        )
+        if options.watch:
+            from hrcs_sim.running.watch import run_watched
+
+            result = run_watched(run, scenario, options, world, nodes)
+        else:
+            result = run(world=world, nodes=nodes)
     except KeyboardInterrupt:
         if (folder / "bag").exists():
             print(f"For the run so far: hrcs analyze {folder / 'bag'}", file=sys.stderr)

@@ -75,7 +75,7 @@ def simulate(
     info = run_info(settings, "simulator", seed, len(arrivals))
     collector = RunCollector(settings, info)
     with ExitStack() as stack:
-        interrupted = stack.enter_context(_deferred_interrupt())
+        interrupted = stack.enter_context(deferred_interrupt())
         writer = stack.enter_context(BagWriter(folder / "bag")) if folder and bag else None
         if writer is not None:
             writer.write(topics.RUN_INFO, info, world.now_s)
@@ -155,7 +155,7 @@ class _Loop:
 
 
 @contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
+def deferred_interrupt() -> Iterator[threading.Event]:
     """Turn the first Ctrl-C into a flag, so that it cannot fall in the middle of a write."""
     interrupted = threading.Event()
     if (

@@ -1,0 +1,1 @@
+"""The live page of a site, and the operator's commands."""

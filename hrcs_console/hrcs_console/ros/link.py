@@ -1,0 +1,83 @@
+"""The console's ends of a site's topics and services."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from hrcs_console.feed import Feed
+from hrcs_coordinator.actions import Action
+from hrcs_coordinator.services import request_for, service_type
+from hrcs_core import topics
+from hrcs_core.message_fields import type_name
+from hrcs_core.messages import ros_type
+from hrcs_core.records import MAX_CARS, Roster, RunInfo, Status
+from hrcs_core.ros import qos
+from hrcs_core.ros.inbox import Inbox
+
+NO_COORDINATOR = "no coordinator was found: check ROS_DOMAIN_ID and the namespace"
+_DISCOVERY_PERIOD_S = 1.0
+_EVERY_LATCHED = QoSProfile(
+    depth=MAX_CARS, reliability=qos.LATCHED.reliability, durability=qos.LATCHED.durability
+)
+
+
+class Caller:
+    """Calls the coordinator's services."""
+
+    def __init__(self, node: Node) -> None:
+        self._clients = {
+            action: node.create_client(service_type(action), action.service) for action in Action
+        }
+
+    def reaches(self, action: Action) -> bool:
+        return bool(self._clients[action].service_is_ready())
+
+    def call(
+        self, action: Action, vehicle_ids: Sequence[str], done: Callable[[tuple[bool, str]], object]
+    ) -> None:
+        """`done` gets the answer, if one comes. No call waits for a coordinator yet to start."""
+        if objection := action.objection(vehicle_ids):
+            done((False, objection))
+        elif not self.reaches(action):
+            done((False, NO_COORDINATOR))
+        else:
+            future = self._clients[action].call_async(request_for(action, list(vehicle_ids)))
+            future.add_done_callback(lambda f: done((f.result().success, f.result().message)))
+
+
+class Listener:
+    """Hears the roster, the coordinator's settings and, if `statuses`, each car that it can."""
+
+    def __init__(self, node: Node, feed: Feed, statuses: bool = True) -> None:
+        self.settings_yaml = ""
+        self._node = node
+        self._feed = feed
+        self._search_s = 0.0 if statuses else float("inf")
+        self._inboxes: dict[str, Inbox[Any]] = {"": Inbox(node, Roster, topics.ROSTER, qos.NEWEST)}
+        node.create_subscription(ros_type(RunInfo), topics.RUN_INFO, self._on_info, _EVERY_LATCHED)
+
+    def poll(self, now_s: float) -> None:
+        """Hand the feed the newest of each topic. What came before it is never decoded."""
+        if time.monotonic() >= self._search_s:
+            self._search_s = time.monotonic() + _DISCOVERY_PERIOD_S
+            self._find_cars()
+        for inbox in self._inboxes.values():
+            for record in inbox.take():
+                self._feed.hear(record, now_s)
+
+    def _find_cars(self) -> None:
+        site = self._node.get_namespace().rstrip("/") + "/"
+        for topic, types in self._node.get_topic_names_and_types():
+            own = topic == site + topics.status(topic.removeprefix(site).split("/")[0])
+            new = topic not in self._inboxes and len(self._inboxes) <= MAX_CARS
+            if own and new and type_name(Status) in types:
+                self._inboxes[topic] = Inbox(self._node, Status, topic, qos.NEWEST)
+
+    def _on_info(self, info: Any) -> None:
+        if info.source in ("coordinator", "simulator"):
+            self.settings_yaml = info.settings_yaml

@@ -1,0 +1,24 @@
+"""For colcon. pip installs the whole repository from its root pyproject.toml."""
+
+from setuptools import find_namespace_packages, setup
+
+NAME = "hrcs_console"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    license="Apache-2.0",
+    packages=find_namespace_packages(include=[f"{NAME}*"], exclude=["*.__pycache__"]),
+    package_data={"": ["*.html", "*.css", "*.js"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+    ],
+    extras_require={"test": ["pytest"]},
+    entry_points={
+        "console_scripts": [
+            "console = hrcs_console.ros.executables:console",
+            "ctl = hrcs_console.ros.executables:ctl",
+        ]
+    },
+)

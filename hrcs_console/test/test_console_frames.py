@@ -1,0 +1,88 @@
+"""What the page and `hrcs ctl` are told of a site."""
+
+import json
+import math
+
+import pytest
+from site_records import SETTINGS, entry, roster, status
+
+from hrcs_console.feed import Feed
+from hrcs_console.frames import Frames
+from hrcs_console.overview import overview_of
+from hrcs_console.text import as_text
+from hrcs_core.records import OperatorWord, Phase, State
+
+
+def snapshot(*records, later_s=0.0):
+    feed = Feed(())
+    for record in records:
+        feed.hear(record, 0.0)
+    return feed.show(later_s)
+
+
+def frame(*records, later_s=0.0):
+    made = Frames(SETTINGS).frame(snapshot(*records, later_s=later_s))
+    return json.loads(json.dumps(made, allow_nan=False))
+
+
+def test_the_roster_alone_gives_order_rivals_tubes_hold_lines_and_grants():
+    first = entry("red", "east", 1, 140.0, phase=Phase.COMMITTED, priority=2)
+    red, blue = frame(roster(entry("blue", "north", 2), first))["cars"]
+    assert (red["id"], red["place"], red["priority"], blue["place"]) == ("red", 1, 2, 2)
+    assert (red["waitsFor"], blue["waitsFor"]) == ("", "after red")
+    assert "granted" in red and "hold" not in red
+    assert "hold" in blue and "granted" not in blue
+    # Blue drives south, so its tube is its 4 m and a margin of 1 m at each end, along y.
+    assert max(blue["tube"][1]) - min(blue["tube"][1]) == pytest.approx(6.0, abs=0.01)
+    assert min(blue["tube"][1]) == pytest.approx(blue["pose"]["y"] - 3.0, abs=0.01)
+
+
+def test_a_silent_committed_car_leads_the_alarms_and_is_not_live():
+    silent = entry("red", "east", 2, age_s=3.0, phase=Phase.COMMITTED)
+    shown = frame(roster(entry("blue", phase=Phase.STOPPING), silent))
+    alarms = [(alarm["vehicle_id"], alarm["grave"]) for alarm in shown["alarms"]]
+    assert alarms == [("red", True), ("blue", False)]
+    assert shown["tone"] == "bad"
+    assert [(car["live"], car["radioAge"]) for car in shown["cars"]] == [(True, 0), (False, 3)]
+    assert not {"tube", "granted"} & shown["cars"][1].keys()
+
+
+def test_no_car_is_live_once_its_sources_have_gone_quiet():
+    shown = frame(roster(entry("red")), status("red"), status("blue"), later_s=0.6)
+    assert shown["headline"] == "No word from the coordinator"
+    assert [car["live"] for car in shown["cars"]] == [False, False]
+
+
+def test_a_car_confirms_by_its_announcement_or_by_its_status():
+    entries = entry("a", word_heard=7), entry("b", ticket=2, word_heard=6), entry("c", ticket=3)
+    heard = roster(*entries, word=OperatorWord(7, stop=True))
+    shown = frame(heard, status("c", word_heard=7), status("d", State.DISABLED, crossing=0))
+    assert shown["headline"] == "Stop is latched"
+    assert shown["confirmation"] == "2 of 4 cars have confirmed. Not yet: b, d."
+
+
+def test_nonsense_from_the_radio_is_listed_and_not_drawn():
+    entries = (
+        entry("nan", position_m=math.nan),
+        entry("astray", "nowhere", 2),
+        entry("ok", ticket=3),
+    )
+    odd = status("odd", position_m=math.inf, speed_mps=math.nan)
+    shown = frame(roster(*entries), odd, status("ok", nominal_position_m=math.nan))
+    assert [car["id"] for car in shown["cars"] if "pose" in car] == ["ok"]
+    assert len(shown["cars"]) == 4
+    assert len(shown["alarms"]) == 2
+
+
+def test_cars_of_a_site_with_other_settings_are_not_drawn_on_this_one():
+    shown = frame(roster(entry("red"), site="other"))
+    assert "pose" not in shown["cars"][0]
+    assert "other settings" in shown["alarms"][0]["text"]
+
+
+def test_a_name_cannot_steer_the_terminal_or_forge_a_line():
+    name = "a\x1b[2J\nb"
+    records = roster(entry(name, age_s=9.0)), status("c", State.FAULT, reason=name, waits_for=name)
+    text = as_text(overview_of(snapshot(*records), SETTINGS))
+    assert "\x1b" not in text and "\nb" not in text
+    assert "a?[2J?b is silent" in text
