@@ -14,7 +14,7 @@ class BridgeSettings:
     preset: str = setting(
         "none",
         "The car's message. `none` runs no bridge; `custom` starts from no type and no fields.",
-        choices=("none", "twist_stamped", "ackermann", "autoware", "custom"),
+        choices=("none", "twist_stamped", "ackermann", "autoware", "custom", "twist"),
     )
     input_topic: str = setting("driver_cmd", "The car's own commands, with their steering.")
     output_topic: str = setting("cmd", "What the drive-by-wire system obeys.")
@@ -49,4 +49,17 @@ class BridgeSettings:
     )
     start_held: bool = setting(
         False, "Brake from the start until `enable` or `disable`, as is wise after a power cut."
+    )
+    least_speed_mps: float = setting(
+        0.0, "The car's motor is released below this speed, so stops go by way of it.", "m/s", 0, 2
+    )
+    output_qos: str = setting(
+        "preset",
+        "What the bridge offers. `preset` is `reliable`; for `autoware`, `transient_local`.",
+        choices=("preset", "best_effort", "reliable", "transient_local"),
+    )
+    input_qos: str = setting(
+        "best_effort",
+        "What it asks of the driver's topic. `best_effort` hears every kind.",
+        choices=("best_effort", "reliable", "transient_local"),
     )

@@ -114,7 +114,8 @@ _Dumper.add_representer(
 
 
 def _anchored(entry: Entry, folder: Path) -> Entry:
-    if entry.key == "junction.sumo_net" and isinstance(entry.raw, str) and entry.raw.strip():
+    names_a_file = entry.key in ("junction.sumo_net", "radio.trace")
+    if names_a_file and isinstance(entry.raw, str) and entry.raw.strip():
         return entry._replace(raw=str(folder / entry.raw.strip()))
     return entry
 

@@ -16,7 +16,12 @@ from hrcs_core.settings.control import (
     SchedulerSettings,
     TubeSettings,
 )
-from hrcs_core.settings.simulation import FaultSettings, RadioSettings, TrafficSettings
+from hrcs_core.settings.simulation import (
+    FaultSettings,
+    PlantSettings,
+    RadioSettings,
+    TrafficSettings,
+)
 from hrcs_core.settings.vehicles import (
     OdometrySettings,
     VehicleSettings,
@@ -46,3 +51,4 @@ class Settings:
     traffic: TrafficSettings = field(default_factory=TrafficSettings)
     faults: FaultSettings = field(default_factory=FaultSettings)
     bridge: BridgeSettings = field(default_factory=BridgeSettings)
+    plant: PlantSettings = field(default_factory=PlantSettings)

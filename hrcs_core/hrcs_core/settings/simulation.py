@@ -1,4 +1,4 @@
-"""Settings that only the simulator reads: traffic, radio and injected faults."""
+"""Settings that only the simulator reads: traffic, plant, radio and injected faults."""
 
 from __future__ import annotations
 
@@ -29,14 +29,39 @@ class TrafficSettings:
         "What a car with no listed speed wants: the limit, or a uniform draw up to it.",
         choices=("fastest", "uniform"),
     )
+    stall_s: float = setting(
+        120.0, "A run in which no car moves for this long ends as unfinished.", "s", 1.0, 1e5
+    )
     run_up_m: float = setting(
         0.0, "Cars drive up from this far before the zone; 0 puts them at its entry.", "m", 0, 2e3
     )
     car_settings: tuple[str, ...] = setting(
         (), "Settings of single cars, such as `car 2 noise.position_m=0.3` or `type bus KEY=VALUE`."
     )
-    stall_s: float = setting(
-        120.0, "A run in which no car moves for this long ends as unfinished.", "s", 1.0, 1e5
+
+
+@dataclass(frozen=True)
+class PlantSettings:
+    """How the simulated car differs from the controller's model of it."""
+
+    mismatch: str = setting(
+        "none",
+        "`extreme` puts each car's true mass, lag and dead time at an end of their ranges.",
+        choices=("none", "extreme"),
+    )
+    takes: str = setting(
+        "forces",
+        "What the car obeys. All but `forces` come in the message of `bridge.preset`.",
+        choices=("forces", "acceleration", "speed", "speed_and_ramp"),
+    )
+    speed_ramp_mps2: float = setting(
+        0.0, "The fastest that a speed loop's set point moves; 0 is no limit.", "m/s2", 0.0, 100.0
+    )
+    dead_band_mps: float = setting(
+        0.0, "With a set point below this, a speed loop releases the motor.", "m/s", 0.0, 5.0
+    )
+    odometry_dead_band_mps: float = setting(
+        0.0, "A true speed below this is measured as 0.", "m/s", 0.0, 5.0
     )
 
 
@@ -54,6 +79,10 @@ class RadioSettings:
     )
     outages_per_hour: float = setting(0.0, "Outages, in which all is lost.", "1/h", 0.0, _HOUR_S)
     outage_s: float = setting(3.0, "Length of an outage.", "s", 0.0, _HOUR_S)
+    packet_loss: float = setting(
+        0.0, "Chance that a packet of 1,398 bytes is lost, and its whole message.", "", 0.0, 1.0
+    )
+    trace: str = setting("", "A file of measured round trips. Half of each is added each way.")
 
 
 FAULT_KINDS = (

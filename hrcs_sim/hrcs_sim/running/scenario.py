@@ -12,7 +12,9 @@ from hrcs_core.settings import Settings, load_settings, override
 from hrcs_core.settings.fault_script import parse_fault
 from hrcs_sim.demand.arrivals import Arrival, check_arrival, poisson_arrivals
 from hrcs_sim.demand.reading import read_arrivals
+from hrcs_sim.world.drive_by_wire import DriveByWire
 from hrcs_sim.world.fleet import CarSettings
+from hrcs_sim.world.round_trips import read_round_trips
 from hrcs_vehicle.safety.drivability import check_drivable
 
 
@@ -86,3 +88,6 @@ def check_scenario(scenario: Scenario) -> None:
         types.setdefault(id(used), (used, set()))[1].add(name)
     for used, names in types.values():
         check_drivable(used, tuple(sorted(names)))
+        DriveByWire(used, used.vehicle_types[min(names)])  # which refuses a message that won't do
+    if settings.radio.trace:
+        read_round_trips(settings.radio.trace)

@@ -16,11 +16,11 @@ from hrcs_core.records import (
     TrueState,
 )
 from hrcs_sim.randomness import BoundedNoise, stream
-from hrcs_sim.world.drive_by_wire import driver_message, start_bridge
+from hrcs_sim.world.drive_by_wire import DriveByWire
 from hrcs_sim.world.driver import Ahead, Driver
 from hrcs_sim.world.faults import KILLS_CONTROLLER, CarFaults
 from hrcs_sim.world.fleet import Slot
-from hrcs_sim.world.plant import SAME_TIME_S, Plant
+from hrcs_sim.world.plant import SAME_TIME_S, Plant, true_response
 from hrcs_sim.world.sensors import OdometrySensor
 from hrcs_sim.world.trip import Trip
 
@@ -52,9 +52,12 @@ class Car:
         period_s = 1.0 / settings.control.rate_hz
         # Far enough back that no noisy fix puts it in the zone.
         waiting_m = -max(0.25 * self.vehicle_type.length_m, 2.0 * noise.position_m)
-        self.plant = Plant(self.vehicle_type, self.route.grade, now_s, waiting_m, 0.0)
+        random = stream(seed, "mismatch", number)
+        self._response = true_response(self.vehicle_type, settings.plant, random)
+        self.plant = self._plant_at(now_s, waiting_m, 0.0)
         self._driver = Driver(settings, self.vehicle_type, self.route, trip.wanted_speed_mps)
-        self._bridge = start_bridge(settings, self.vehicle_type, held=False)
+        self._wire = DriveByWire(settings, self.vehicle_type)
+        self._bridge = self._wire.start_bridge(held=False)
         self._override = Override()
         self._odometer = OdometrySensor(settings, self.route, seed, number, now_s)
         self._disturbance = BoundedNoise(
@@ -101,8 +104,7 @@ class Car:
         return Ahead(self.tail_m - position_m, self.plant.speed_mps, brake_mps2)
 
     def enter(self, position_m: float, speed_mps: float) -> None:
-        now_s = self.plant.time_s
-        self.plant = Plant(self.vehicle_type, self.route.grade, now_s, position_m, speed_mps)
+        self.plant = self._plant_at(self.plant.time_s, position_m, speed_mps)
         self.entered = True
         self._trail_m.append(position_m)
         self._odometer.restart_noise("inside")
@@ -154,11 +156,9 @@ class Car:
         asked = self._driver.ask(plant.speed_mps, not bridge.engaged(now_s), leaving, ahead)
         if "driver_brake" in kinds:
             asked = 0.0, -math.inf
-        bridge.hear_driver(driver_message(plant, self.vehicle_type, *asked), now_s)
+        bridge.hear_driver(self._wire.driver_message(plant, *asked), now_s)
         own_s = now_s + self.clock_offset_s
-        message = bridge.output(now_s, own_s)
-        assert message is not None
-        plant.command(message.drive_n, message.brake_n)
+        self._wire.obey(plant, bridge.output(now_s, own_s))
         self._override = bridge.override(now_s, own_s) or self._override
 
     def advance(self, until_s: float) -> None:
@@ -204,6 +204,11 @@ class Car:
     def _controller_is_down(self) -> bool:
         return not KILLS_CONTROLLER.isdisjoint(self.faults.kinds)
 
+    def _plant_at(self, now_s: float, position_m: float, speed_mps: float) -> Plant:
+        state = now_s, position_m, speed_mps
+        settings = self.slot.real.plant
+        return Plant(self.vehicle_type, self.route.grade, *state, self._response, settings)
+
     def _move(self, until_s: float) -> None:
         if self.entered:
             self.plant.advance(until_s)
@@ -222,7 +227,7 @@ class Car:
         if was_down and not self._controller_is_down:
             self.slot.restarts += 1
         if not had_power and "power_loss" not in faults.kinds:
-            self._bridge = start_bridge(self.slot.real, self.vehicle_type, held=True)
+            self._bridge = self._wire.start_bridge(held=True)
             self._override = Override()
 
     def _operator_request(self, now_s: float) -> Request:

@@ -51,6 +51,8 @@ class OdometrySensor:
         """Measure the front bumper's true state at `next_sample_s`."""
         odometry = self._settings.odometry
         measured_m = position_m - odometry.bumper_offset_m + self._position_noise.draw()
+        unseen = speed_mps < self._settings.plant.odometry_dead_band_mps
+        speed_mps += self._speed_noise.draw()
         x_m, y_m, heading_rad = self._route.point(measured_m)
         fix = Fix(
             self.next_sample_s + clock_offset_s,
@@ -58,7 +60,7 @@ class OdometrySensor:
             x_m,
             y_m,
             heading_rad,
-            speed_mps + self._speed_noise.draw(),
+            0.0 if unseen else speed_mps,
         )
         # A real stream is already running when a controller is enabled, so the first is not late.
         delay_s = odometry.max_delay_s * (0.5 + self._delay_noise.draw()) if self._samples else 0.0

@@ -16,6 +16,7 @@ from hrcs_core.settings.bridge import BridgeSettings
 from hrcs_core.settings.vehicles import VehicleType
 from hrcs_vehicle.bridge.driver import DriverWatch
 from hrcs_vehicle.bridge.fields import LARGEST_VALUE, FieldMap
+from hrcs_vehicle.bridge.slowing import Slowing
 from hrcs_vehicle.bridge.watchdog import Watchdog
 
 _EARLY = 0.9  # of a period: a timer that fires a little early must not skip a repeat
@@ -41,6 +42,7 @@ class Bridge:
         self._fields = FieldMap(settings, blank)
         self._watch = DriverWatch(settings, vehicle)
         self._watchdog = Watchdog(settings)
+        self._slowing = Slowing(settings, vehicle)
         self._repeat_s = _EARLY / rate_hz
         self._has_driver = bool(settings.input_topic)
         self._driver = None if self._has_driver else blank
@@ -49,8 +51,8 @@ class Bridge:
         self._command = Command(0.0)
         self._usable = True
         self._commanded = False  # from the first active command until the driver has the car again
-        self._sent_speed_mps = self._seen_speed_mps = 0.0
-        self._sent_s = self._told_s = self._announced_s = -math.inf
+        self._seen_speed_mps = 0.0
+        self._told_s = self._announced_s = -math.inf
         self._told = Override()
 
     def engaged(self, steady_s: float) -> bool:
@@ -119,19 +121,18 @@ class Bridge:
             if not self._has_driver:
                 return None
             # Where a ramp would start, if the watchdog had to take the car from its driver.
-            self._sent_speed_mps = min(self._watch.speed_mps, self._seen_speed_mps)
-            self._sent_s = steady_s
+            self._slowing.start_from(min(self._watch.speed_mps, self._seen_speed_mps), steady_s)
             return self._driver
         cause = self.cause(steady_s)
         command = full_brake(self._vehicle, now_s) if cause == Cause.WATCHDOG else self._command
         if self._fields.steers_by_yaw_rate:
             # A twist of zero has no curvature, and would straighten the wheels of a moving car.
-            fall_mps = self._vehicle.max_brake_mps2 * (steady_s - self._sent_s)
-            speed_mps = max(command.speed_mps, self._sent_speed_mps - fall_mps)
+            speed_mps = max(command.speed_mps, self._slowing.ramp_mps(steady_s))
             command = replace(command, speed_mps=speed_mps)
         if cause != Cause.NONE and self._watch.wins(command, steady_s):
             command = self._watch.slower(command)
-        self._sent_speed_mps, self._sent_s = command.speed_mps, steady_s
+        if (speed_mps := self._slowing.send(command.speed_mps, steady_s)) != command.speed_mps:
+            command = replace(command, speed_mps=speed_mps)
         return self._with_steering(command, now_s)
 
     def override(self, steady_s: float, now_s: float) -> Override | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 from dataclasses import fields, is_dataclass, replace
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from hrcs_core.errors import InputError
@@ -12,6 +13,11 @@ from hrcs_core.records import Command
 from hrcs_core.settings.bridge import BridgeSettings
 
 PRESETS: dict[str, dict[str, Any]] = {
+    "twist": {
+        "message_type": "geometry_msgs/msg/Twist",
+        "speed_field": "linear.x",
+        "yaw_rate_field": "angular.z",
+    },
     "twist_stamped": {
         "message_type": "geometry_msgs/msg/TwistStamped",
         "speed_field": "twist.linear.x",
@@ -39,7 +45,7 @@ LARGEST_VALUE = 1e9  # beyond any car, and still within a float32 when scaled
 LEAST_MAGNITUDE_MPS2 = 0.01  # an acceleration of 0 would mean "as fast as possible"
 _LEAST_TURNING_SPEED_MPS = 0.01  # below this, a yaw rate says nothing of the curvature
 _NUMBERS = ("speed", "accel", "accel_magnitude", "drive_force", "brake_force", "yaw_rate")
-_ROLES = (*_NUMBERS, "stamp", "true", "zero")
+ROLES = (*_NUMBERS, "stamp", "true", "zero")
 
 
 class Demand(NamedTuple):
@@ -63,7 +69,7 @@ class FieldMap:
     def __init__(self, settings: BridgeSettings, example: Any) -> None:
         self._settings = settings = with_preset(settings)
         self._paths: dict[str, list[list[str]]] = {}
-        for role in _ROLES:
+        for role in ROLES:
             listed = getattr(settings, f"{role}_field").split(",")
             self._paths[role] = [path.strip().split(".") for path in listed if path.strip()]
             for path in self._paths[role]:
@@ -157,6 +163,8 @@ class FieldMap:
 def _field_names(message: Any) -> list[str]:
     if is_dataclass(message):
         return [field.name for field in fields(message)]
+    if isinstance(message, SimpleNamespace):
+        return list(vars(message))
     return list(getattr(message, "get_fields_and_field_types", dict)())
 
 

@@ -19,10 +19,12 @@ from hrcs_core.records import Announcement, Cause, Command, Override, Status
 from hrcs_core.ros import qos
 from hrcs_core.ros.shell import DIAGNOSTICS_PERIOD_S, ERROR, OK, WARN, Shell, diagnostic
 from hrcs_core.settings import Settings
+from hrcs_core.settings.bridge import BridgeSettings
 from hrcs_vehicle.bridge.arbiter import Bridge
 from hrcs_vehicle.bridge.fields import with_preset
 from hrcs_vehicle.ros.pacing import LONGEST_GAP
 
+_PROFILES = {"best_effort": qos.NEWEST, "reliable": qos.COMMAND, "transient_local": qos.LATCHED}
 _LAST_REPEATS = 3  # of a stop that is announced on the way out, over a radio that loses some
 
 
@@ -49,15 +51,19 @@ class BridgeNode(Shell):
         )
         self._reported = ("", -math.inf)
         output = self._topic("output_topic", bridge.output_topic)
-        self._output = self.create_publisher(message_class, output, qos.COMMAND)
+        self._output = self.create_publisher(message_class, output, _PROFILES[_output_qos(bridge)])
         if bridge.input_topic:
             driver = self._topic("input_topic", bridge.input_topic)
             if self.resolve_topic_name(driver) == self.resolve_topic_name(output):
                 raise InputError("bridge.input_topic: the bridge would hear its own output")
-            self.create_subscription(message_class, driver, self._on_driver, qos.NEWEST)
+            self.create_subscription(
+                message_class, driver, self._on_driver, _PROFILES[bridge.input_qos]
+            )
         if not vehicle.shadow:
             self._connect_to_hrcs()
-        self.steady_timer(period_s, self._on_timer)
+        self._simulated_s, self._last_clock_s = 0.0, math.inf
+        start_timer = self.create_timer if self.simulated_time else self.steady_timer
+        start_timer(period_s, self._on_timer)
 
     def _connect_to_hrcs(self) -> None:
         self._overrides = self.create_publisher(
@@ -125,7 +131,13 @@ class BridgeNode(Shell):
             self._reported = (summary, steady_s)
 
     def _steady_s(self) -> float:
-        return time.monotonic()
+        """The clock of the time-outs. Simulated time may be slow, pause, or be set back."""
+        if not self.simulated_time:
+            return time.monotonic()
+        if (now_s := self.now_s()) is not None:
+            self._simulated_s += max(now_s - self._last_clock_s, 0.0)
+            self._last_clock_s = now_s
+        return self._simulated_s
 
     def _send(self) -> None:
         steady_s, now_s = self._steady_s(), self.now_s() or 0.0
@@ -151,6 +163,13 @@ class BridgeNode(Shell):
             self._announcements.publish(to_ros(stop))
             time.sleep(1.0 / self.settings.protocol.rate_hz)
         self.deliver(self._output, self._overrides)
+
+
+def _output_qos(settings: BridgeSettings) -> str:
+    if settings.output_qos != "preset":
+        return settings.output_qos
+    # As Autoware's own gate offers. A listener that asks for it hears nothing less.
+    return "transient_local" if settings.preset == "autoware" else "reliable"
 
 
 def _message_class(name: str) -> Any:
