@@ -12,7 +12,7 @@ from pathlib import Path
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import Twist, TwistStamped
 from hrcs_msgs.msg import Roster
 from rcl_interfaces.msg import Parameter, ParameterType, ParameterValue
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
@@ -28,6 +28,7 @@ from hrcs_core.records import (
     Fix,
     Mission,
     Override,
+    Phase,
     Request,
     RunInfo,
     State,
@@ -311,6 +312,52 @@ def twist_bridge(bench):
     bench.until(lambda: is_sent(4.0, 0.4))
     bench.end(child, signal.SIGTERM)
     bench.until(lambda: is_sent(0.0, 0.0))
+
+
+def bridge_on_simulated_time(bench):
+    own = ("--set=bridge.preset=twist", "--set=bridge.output_qos=transient_local")
+    child = start("bridge_node", *own, "--ros-args", "-p", "use_sim_time:=true")
+    sent = bench.listen(Twist, "car_1/cmd", qos.LATCHED)
+    clock, driver = Clock(), Twist()
+    clock.clock.sec, driver.linear.x = 500, 4.0
+    bench.repeat(Clock, "/clock", lambda: clock)
+    bench.repeat(Twist, "car_1/driver_cmd", lambda: driver, qos.SENSOR)
+    bench.repeat(ros_type(Command), "car_1/command", lambda: to_ros(Command(0.0, True, 0.0, 2.0)))
+    bench.until(lambda: sent and sent[-1].linear.x == 2.0)
+    bench.until(lambda: bench.node.count_subscribers("/clock"))
+    bench.each_turn.pop()
+    before = len(sent)
+    bench.until(lambda: len(sent) > before + 50)  # a second of silence, while the clock stands
+    assert {message.linear.x for message in sent[before:]} == {2.0}
+    clock.clock.sec += 1
+    bench.until(lambda: sent[-1].linear.x == 0.0)
+    bench.end(child)
+
+
+def bridge_speaks_for_a_dead_controller(bench):
+    patient = ("--set=bridge.command_timeout_s=2", "--set=bridge.steering_timeout_s=5")
+    bridge = start("bridge_node", "--set=bridge.preset=twist", *patient)
+    controller = start("vehicle_node", *ON_ROUTE)
+    sent = bench.listen(Twist, "car_1/cmd")
+    said = bench.listen(ros_type(Announcement), "hrcs/announcements", qos.RADIO)
+    bench.take_control()
+    driver = Twist()
+    bench.repeat(Twist, "car_1/driver_cmd", lambda: driver, qos.SENSOR)
+    bench.until(lambda: bench.latest("override").cause == Cause.DRIVER)
+    driver.linear.x = 4.0
+    bench.until(lambda: bench.latest("override").cause == Cause.NONE)
+    controller.kill()
+    controller.wait()
+    bench.until(lambda: sum(announcement.from_bridge for announcement in said) >= 3)
+    stops = {(a.sequence, a.stamp_s, a.phase) for a in said if a.from_bridge}
+    assert [phase for _, _, phase in stops] == [Phase.STOPPING]
+    controller = start("vehicle_node", *ON_ROUTE)
+    bench.complains_of("the controller has been away")
+    assert sent[-1].linear.x == 0.0
+    bench.ask("disable")
+    bench.until(lambda: sent[-1].linear.x == 4.0)
+    bench.end(controller)
+    bench.end(bridge)
 
 
 if __name__ == "__main__":

@@ -122,6 +122,16 @@ def test_a_twist_brakes_at_the_limit_and_along_its_curve():
     assert bridge.output(2.0, 3.0).twist.linear.x == 0.0
 
 
+def test_a_motor_that_is_released_at_low_speed_is_first_braked_down_to_that_speed():
+    bridge, sent_mps = engaged(least_speed_mps=0.2), []
+    for tick in range(30):
+        bridge.hear_driver(steering(), tick / 20)  # the controller is silent from tick 6 on
+        sent_mps.append(bridge.output(tick / 20, 1.0).drive.speed)
+    braking_s = (4.0 - 0.2) / CAR.max_brake_mps2 + 2 * CAR.lag_s
+    assert sent_mps == sorted(sent_mps, reverse=True) and set(sent_mps) == {4.0, 0.2, 0.0}
+    assert sent_mps.count(0.2) / 20 == pytest.approx(braking_s, abs=0.1)
+
+
 def assert_brakes(bridge, steady_s, cause):
     drive = bridge.output(steady_s, 1.0).drive
     assert (drive.speed, drive.acceleration, drive.steering_angle) == (0.0, CAR.max_brake_mps2, 0.2)

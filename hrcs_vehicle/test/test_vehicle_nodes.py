@@ -24,6 +24,8 @@ BENCH = Path(__file__).with_name("car_bench.py")
         "shadow",
         "simulated_time",
         "twist_bridge",
+        "bridge_on_simulated_time",
+        "bridge_speaks_for_a_dead_controller",
     ],
 )
 def test_scene(ros, scene):

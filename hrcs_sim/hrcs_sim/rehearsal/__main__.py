@@ -19,14 +19,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="python -m hrcs_sim.rehearsal",
         description="Drive four simulated cars with the real nodes, on the wall clock, over a "
-        "lossy private network. The coordinator is killed when the first car commits.",
+        "lossy private network. A node is killed at the worst moment, and started again.",
         epilog="example: python -m hrcs_sim.rehearsal --config site.yaml --loss 0.2 --out runs/try",
     )
     parser.add_argument("--config", default="default", help="a shipped name or a settings file")
     add_set_option(parser)
     parser.add_argument("--laps", type=int, default=2, help="crossings of each car (2)")
     parser.add_argument("--loss", type=float, default=0.1, help="share of packets lost (0.1)")
-    parser.add_argument("--down", type=float, default=3.0, help="seconds with no coordinator (3)")
+    parser.add_argument("--down", type=float, default=3.0, help="seconds until the restart (3)")
+    parser.add_argument(
+        "--kill",
+        choices=("coordinator", "controller", "car"),
+        default="coordinator",
+        help="the coordinator, a committed car's controller, or that and its bridge (coordinator)",
+    )
     parser.add_argument("--seed", type=int, default=0, help="of the noise; loss is not seeded")
     parser.add_argument("--record", action="store_true", help="let each node write its bag")
     parser.add_argument("--out", metavar="DIR", help="a new folder for the results")
@@ -65,7 +71,9 @@ def _run(options: argparse.Namespace) -> int:
         raise InputError("this needs ROS 2: source its setup file first")
     network.enter_hub()
     folder = create_run_folder(options.out).resolve()
-    script = Script(options.laps, options.loss, options.down, options.seed, options.record)
+    script = Script(
+        options.laps, options.loss, options.down, options.seed, options.record, options.kill
+    )
     run, measured = rehearse(settings, script, folder)
     write_outputs(run, folder)
     text = json.dumps(measured, indent=2)

@@ -17,14 +17,17 @@ from hrcs_core.recording.cdr import decode, encode
 from hrcs_core.records import SIMULATION_EPOCH_S, Command, Fix, State, Status, Truth
 from hrcs_core.ros import qos
 from hrcs_core.settings import Settings
-from hrcs_sim.rehearsal.track_car import TrackCar
+from hrcs_sim.rehearsal.track_car import BRIDGE, TrackCar
 
 _OPERATOR_PERIOD_S = 1.0
 _REMEMBERED_COMMANDS = 256
 
 
 class Field(Node):
-    """Runs the cars on the wall clock. Their times count from `origin_s`, a Unix time."""
+    """Runs the cars on the wall clock. Their times count from `origin_s`, a Unix time.
+
+    `bridged` cars obey their bridges, to which their drivers speak. Others obey their controllers.
+    """
 
     def __init__(
         self,
@@ -32,6 +35,7 @@ class Field(Node):
         cars: Sequence[TrackCar],
         origin_s: float,
         observe: Callable[[Truth | Status], None],
+        bridged: bool = False,
     ) -> None:
         super().__init__("field", start_parameter_services=False)
         self.latencies_ms: list[float] = []
@@ -42,6 +46,7 @@ class Field(Node):
         self._observe = observe
         self._commanded_s: dict[str, dict[float, float]] = {car.id: {} for car in cars}
         self._odometry = {}
+        self._drivers = {}
         self._enable = {}
         self._calls: dict[str, Any] = {}
         self._turn = 0
@@ -50,8 +55,14 @@ class Field(Node):
                 ros_type(Fix), topics.odometry(car.id), qos_profile_sensor_data
             )
             self._enable[car.id] = self.create_client(Trigger, f"{car.id}/enable")
+            obeyed = topics.command(car.id)
+            if bridged:
+                obeyed = f"{car.id}/{BRIDGE['output_topic']}"
+                self._drivers[car.id] = self.create_publisher(
+                    ros_type(Command), f"{car.id}/{BRIDGE['input_topic']}", qos.COMMAND
+                )
             for record_class, topic, callback in (
-                (Command, topics.command(car.id), self._on_command),
+                (Command, obeyed, self._on_command),
                 (Status, topics.status(car.id), self._on_status),
             ):
                 self.create_subscription(
@@ -69,6 +80,8 @@ class Field(Node):
         self._turn = (self._turn + 1) % len(self._cars)
         car = self._cars[self._turn]
         self._odometry[car.id].publish(encode(car.sense(self.now_s(), self._origin_s)))
+        if car.id in self._drivers:
+            self._drivers[car.id].publish(encode(car.driver_command(self.now_s())))
 
     def _on_command(self, car: TrackCar, data: bytes) -> None:
         now_s = self.now_s()

@@ -1,4 +1,4 @@
-"""Starts the nodes on their hosts, kills the coordinator in mid-run, and audits the laps."""
+"""Starts the nodes on their hosts, kills some in mid-run, and audits the laps."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,9 +20,9 @@ from hrcs_core.errors import InputError
 from hrcs_core.junction import Route, build_junction
 from hrcs_core.messages import run_info
 from hrcs_core.records import SIMULATION_EPOCH_S, State, Status
-from hrcs_core.settings import Settings, settings_to_yaml
+from hrcs_core.settings import Settings, override, settings_to_yaml
 from hrcs_sim.rehearsal import network
-from hrcs_sim.rehearsal.track_car import TrackCar
+from hrcs_sim.rehearsal.track_car import BRIDGE, TrackCar
 
 CARS = 4
 _EXIT_WAIT_S = 30.0
@@ -35,9 +35,10 @@ class Script:
 
     laps: int
     loss: float  # of the packets between any two nodes, each way
-    down_s: float  # from the coordinator's death until it is started again
+    down_s: float  # from the kill until the restart
     seed: int
     record: bool
+    kill: str = "coordinator"  # or a car's "controller", or the "car": that and its bridge
 
 
 class _Program:
@@ -47,6 +48,7 @@ class _Program:
         self.name = name
         self.host = host
         self.log = folder / f"{name}.log"
+        self.restart_arguments: Sequence[str] = ()
         self._command = command
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -76,44 +78,67 @@ class _Program:
 def rehearse(settings: Settings, script: Script, folder: Path) -> tuple[Run, dict[str, Any]]:
     """The audited run, and what was measured. This process stays in the private network."""
     routes = _one_route_a_lane(settings)
+    bridged = script.kill != "coordinator"
+    if bridged:
+        settings = override(settings, {f"bridge.{key}": value for key, value in BRIDGE.items()})
     config = folder / "settings.yaml"
     config.write_text(settings_to_yaml(settings), encoding="utf-8")
     environment = network.dds_environment(os.environ)
     os.environ.clear()
-    os.environ.update(environment, ROS_HOME=str(folder.resolve() / "ros_home"))
+    os.environ.update(environment)
     with ExitStack() as stack:
-        programs: list[_Program] = []
+        hosts: list[network.Host] = []
+        programs: dict[str, _Program] = {}
 
-        def install(name: str, package: str, executable: str) -> _Program:
-            host = network.Host(len(programs), script.loss)
-            stack.callback(host.close)
-            code = f"import sys, {package}.executables as run; sys.exit(run.{executable}())"
-            command = [sys.executable, "-c", code, f"--config={config}"]
-            programs.append(_Program(name, host, command, folder))
-            stack.callback(programs[-1].end)
-            return programs[-1]
+        def new_host() -> None:
+            hosts.append(network.Host(len(hosts), script.loss))
+            stack.callback(hosts[-1].close)
 
-        def bag(name: str) -> str:
-            return f"--record={folder / 'bags' / name if script.record else ''}"
+        def install(name: str, module: str, executable: str, *own: str) -> _Program:
+            code = f"import sys, {module}.executables as run; sys.exit(run.{executable}())"
+            command = [sys.executable, "-c", code, f"--config={config}", *own]
+            programs[name] = _Program(name, hosts[-1], command, folder)
+            stack.callback(programs[name].end)
+            return programs[name]
 
+        def start_recording(program: _Program, first: str, second: str) -> None:
+            bags = [folder / "bags" / name if script.record else "" for name in (first, second)]
+            program.start(f"--record={bags[0]}")
+            program.restart_arguments = [f"--record={bags[1]}"]
+
+        new_host()
         coordinator = install("coordinator", "hrcs_coordinator", "coordinator_node")
-        coordinator.start(bag("coordinator_1"))
+        start_recording(coordinator, "coordinator_1", "coordinator_2")
         for number, route in enumerate(routes, 1):
+            new_host()
             name = f"car_{number}"
-            install(name, "hrcs_vehicle", "vehicle_node").start(
-                f"--set=vehicle.id={name}", f"--set=vehicle.route={route.name}", bag(name)
-            )
-        run, measured = _drive(settings, script, routes, programs, bag("coordinator_2"))
-        sent, lost = map(sum, zip(*(program.host.packets() for program in programs), strict=True))
+            own = f"--set=vehicle.id={name}", f"--set=vehicle.route={route.name}"
+            controller = install(name, "hrcs_vehicle.ros", "vehicle_node", *own)
+            start_recording(controller, name, f"{name}_restarted")
+            if bridged:
+                bridge = install(f"{name}_bridge", "hrcs_vehicle.ros", "bridge_node", *own)
+                bridge.start()
+                bridge.restart_arguments = ["--set=bridge.start_held=true"]
+        run, measured = _drive(settings, script, routes, programs)
+        sent, lost = map(sum, zip(*(host.packets() for host in hosts), strict=True))
     return run, measured | {"radio_packets": sent, "radio_packets_lost": lost}
+
+
+def _victims(kill: str, cars: Sequence[TrackCar]) -> list[str]:
+    """The programs to kill, if the moment has come."""
+    if kill == "coordinator":
+        return [kill] if any(_is_committed(car) for car in cars) else []
+    car = next((car for car in cars if car.would_stop_in_the_junction), None)
+    if car is None:
+        return []
+    return [car.id, f"{car.id}_bridge"] if kill == "car" else [car.id]
 
 
 def _drive(
     settings: Settings,
     script: Script,
     routes: Sequence[Route],
-    programs: Sequence[_Program],
-    second_bag: str,
+    programs: Mapping[str, _Program],
 ) -> tuple[Run, dict[str, Any]]:
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
@@ -121,18 +146,18 @@ def _drive(
 
     from hrcs_sim.rehearsal.field import Field
 
-    coordinator = programs[0]
     cars = [
-        TrackCar(settings, program.name, route, script.laps, script.seed, 0.0)
-        for program, route in zip(programs[1:], routes, strict=True)
+        TrackCar(settings, f"car_{number}", route, script.laps, script.seed, 0.0)
+        for number, route in enumerate(routes, 1)
     ]
     records: list[Any] = []  # judged afterwards, so that the audit never delays a command
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     origin_s = time.time()
-    field = Field(settings, cars, origin_s, records.append)
+    field = Field(settings, cars, origin_s, records.append, script.kill != "coordinator")
     executor = SingleThreadedExecutor()
     executor.add_node(field)
     killed_s: float | None = None
+    killed: list[str] = []
     restarted = False
     real_time: bool | None = None
     progress, progress_s = 0, 0.0
@@ -140,15 +165,17 @@ def _drive(
         while not all(car.done for car in cars):
             executor.spin_once(timeout_sec=_SPIN_S)
             now_s = field.now_s()
-            for program in programs:
+            for program in programs.values():
                 program.check()
             if real_time is None and all(car.status is not None for car in cars):
-                real_time = _prioritise([os.getpid(), *(program.pid for program in programs)])
-            if killed_s is None and any(_is_committed(car) for car in cars):
-                coordinator.end(signal.SIGKILL)
+                real_time = _prioritise([os.getpid(), *(each.pid for each in programs.values())])
+            if killed_s is None and (killed := _victims(script.kill, cars)):
+                for name in killed:
+                    programs[name].end(signal.SIGKILL)
                 killed_s = now_s
             elif killed_s is not None and not restarted and now_s > killed_s + script.down_s:
-                coordinator.start(second_bag)
+                for name in killed:
+                    programs[name].start(*programs[name].restart_arguments)
                 restarted = True
             if (steps := sum(car.entered + car.finished for car in cars)) > progress:
                 progress, progress_s = steps, now_s
@@ -167,7 +194,9 @@ def _drive(
         collector.add(record)
     return collector.finish(), {
         "duration_s": round(duration_s, 1),
-        "coordinator_killed_s": None if killed_s is None else round(killed_s, 1),
+        "coordinator_killed_s": round(killed_s or 0.0, 1) if "coordinator" in killed else None,
+        "killed": killed,
+        "killed_s": None if killed_s is None else round(killed_s, 1),
         "coordinators_heard": len(field.epochs),
         "faults": field.faults,
         "real_time_priority": bool(real_time),

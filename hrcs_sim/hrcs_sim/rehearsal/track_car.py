@@ -10,7 +10,19 @@ from hrcs_core.settings import Settings
 from hrcs_sim.randomness import BoundedNoise, stream
 from hrcs_sim.world.plant import Plant
 
+# The cars' own message is the controller's, since that holds forces and needs no other package.
+BRIDGE = {
+    "preset": "custom",
+    "message_type": "hrcs_msgs/msg/LongitudinalCommand",
+    "input_topic": "driver_cmd",
+    "output_topic": "cmd",
+    "speed_field": "speed_mps",
+    "accel_field": "accel_mps2",
+    "drive_force_field": "drive_force_n",
+    "brake_force_field": "brake_force_n",
+}
 _RUN_UP_LENGTHS = 2.0  # where a lap starts, before the zone
+_PULL_BACK_MPS2 = 0.3
 _DRIVER_SHARE = 0.5  # of the speed limit
 
 
@@ -61,6 +73,21 @@ class TrackCar:
         idle = self.status is not None and self.status.state in (State.DISABLED, State.FAULT)
         return idle and self.plant.speed_mps == 0.0
 
+    @property
+    def _controlled(self) -> bool:
+        return self.status is not None and self.status.command.active
+
+    @property
+    def would_stop_in_the_junction(self) -> bool:
+        """Committed, and so far on that the watchdog would leave it across the others' way."""
+        if self.status is None or self.status.state is not State.COMMITTED:
+            return False
+        vehicle, speed_mps = self._type, self.plant.speed_mps
+        late_s = self._settings.bridge.command_timeout_s + vehicle.dead_time_s + vehicle.lag_s
+        stop_m = speed_mps * late_s + speed_mps**2 / (2.0 * vehicle.max_brake_mps2)
+        middle_m = 0.5 * (self.route.entry_m + self.route.exit_m + vehicle.length_m)
+        return self.plant.position_m + stop_m >= middle_m
+
     def obey(self, command: Command, now_s: float) -> None:
         """Take a command at the moment that it arrives."""
         self.advance(now_s)
@@ -69,6 +96,17 @@ class TrackCar:
             self.plant.command(command.drive_force_n, command.brake_force_n)
         else:
             self.plant.hold_speed(self._driver_speed_mps())
+
+    def driver_command(self, now_s: float) -> Command:
+        """What the driver sends to a bridge. In the zone it just asks for speed."""
+        speed_mps = self._driver_speed_mps()
+        if self.in_zone and self.plant.position_m < self.route.exit_m or self._controlled:
+            speed_mps = self.route.top_speed_mps
+        # It never pulls back hard, which would count as braking.
+        accel_mps2 = max(speed_mps - self.plant.speed_mps, -_PULL_BACK_MPS2)
+        if speed_mps == 0.0:
+            accel_mps2 = -self._type.max_brake_mps2
+        return Command(now_s, True, accel_mps2, speed_mps, *self.plant.forces_for(accel_mps2))
 
     def advance(self, now_s: float) -> None:
         """Move on. The watchdog acts at its own time, however late this call is."""
@@ -96,7 +134,7 @@ class TrackCar:
         """Count a crossing that is over, and go back to the start once the car has signed off."""
         plant, status = self.plant, self.status
         through = plant.position_m - self._type.length_m > self.route.exit_m
-        if status is None or not through or self._command.active:
+        if status is None or not through or self._controlled:
             return
         if status.state is State.STANDBY:
             self.finished = self.entered
@@ -133,8 +171,10 @@ class TrackCar:
 
     def _driver_speed_mps(self) -> float:
         """The driver brings the car up to the zone when it may enter, and parks it afterwards."""
-        if self.status is None or not self.may_start or not self.may_enter or self.done:
+        status, usual_mps = self.status, _DRIVER_SHARE * self.route.top_speed_mps
+        if status is not None and self.plant.position_m > self.route.exit_m:
+            signing_off = status.state is State.STANDBY and status.crossing != 0
+            return usual_mps if signing_off else 0.0
+        if status is None or not self.may_start or not self.may_enter or self.done:
             return 0.0
-        if self.plant.position_m > self.route.entry_m:
-            return 0.0
-        return min(self.status.entry_speed_mps, _DRIVER_SHARE * self.route.top_speed_mps)
+        return min(status.entry_speed_mps, usual_mps)

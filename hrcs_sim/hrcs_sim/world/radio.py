@@ -54,10 +54,7 @@ class _Link:
             return []
         delay_s = radio.delay_s + radio.jitter_s * random()
         if self._trace is not None:
-            round_trip_s = self._trace.at(now_s + self._trace_share * self._trace.length_s)
-            if round_trip_s is None:
-                return []
-            delay_s += 0.5 * round_trip_s
+            delay_s += 0.5 * self._trace.at(now_s + self._trace_share * self._trace.length_s)
         delays_s = [delay_s + radio.straggle_s * random() if random() < radio.reorder else delay_s]
         if random() < radio.repeat:
             delays_s.append(delay_s + radio.straggle_s * random())
