@@ -1,5 +1,6 @@
-"""The real nodes on the wall clock, with real packet loss and a coordinator that is killed."""
+"""The real nodes on the wall clock, with real packet loss and nodes that are killed."""
 
+import csv
 import json
 import time
 
@@ -53,3 +54,25 @@ def test_four_cars_cross_safely_and_their_bags_replay(ros, tmp_path):
 
     replay = ros.python("-m", "hrcs_sim", "replay", out / "bags" / "car_1")
     assert replay.wait() == 0, replay.output
+
+
+@pytest.mark.parametrize(("kill", "nodes"), [("controller", 1), ("car", 2)])
+def test_nobody_touches_a_car_that_is_killed_in_the_junction(ros, tmp_path, kill, nodes):
+    changes = (*SITE, "protocol.assurance=fail_safe", "traffic.stall_s=60")
+    options = (f"--kill={kill}", "--down=8", "--laps=1", "--out=out")
+    rehearsal = ros.python("-m", "hrcs_sim.rehearsal", *options, *(f"--set={c}" for c in changes))
+    status = rehearsal.wait(500.0)
+    if status == 2 and CANNOT in rehearsal.output:
+        pytest.skip(rehearsal.output.strip())
+    out = tmp_path / "out"
+    assert (out / "summary.json").exists(), rehearsal.output
+    summary = json.loads((out / "summary.json").read_text())
+    assert summary["collisions"] == summary["shared_conflict_areas"] == 0, rehearsal.output
+    assert summary["finished"] == 4, rehearsal.output
+
+    killed = json.loads((out / "rehearsal.json").read_text())["killed"]
+    assert len(killed) == nodes
+    with (out / "trace.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["vehicle"].startswith(killed[0])]
+    standing_m = [float(row["position_m"]) for row in rows if float(row["speed_mps"]) == 0.0]
+    assert sum(position_m > 30.0 for position_m in standing_m) > 5 * 20  # seconds, in the junction

@@ -107,7 +107,9 @@ def rehearse(settings: Settings, script: Script, folder: Path) -> tuple[Run, dic
             program.restart_arguments = [f"--record={bags[1]}"]
 
         new_host()
-        coordinator = install("coordinator", "hrcs_coordinator", "coordinator_node")
+        # Not the usual folder: a site's real coordinator must not remember these cars.
+        memory = f"--memory={folder / 'coordinator_memory'}"
+        coordinator = install("coordinator", "hrcs_coordinator", "coordinator_node", memory)
         start_recording(coordinator, "coordinator_1", "coordinator_2")
         for number, route in enumerate(routes, 1):
             new_host()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 from dataclasses import fields, is_dataclass, replace
+from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -84,11 +85,16 @@ class FieldMap:
                 raise InputError(f"bridge.{role}_field: it means nothing without a speed_field")
         if self._paths["brake_force"] and settings.brake_force_scale == 0.0:
             raise InputError("bridge.brake_force_scale: 0 would never brake")
-        self._demand_paths = [next(iter(self._paths[role]), None) for role in _NUMBERS[:-1]]
-
-    @property
-    def steers_by_yaw_rate(self) -> bool:
-        return bool(self._paths["yaw_rate"])
+        self.steers_by_yaw_rate = bool(self._paths["yaw_rate"])
+        self._getters = [
+            attrgetter(".".join(self._paths[role][0])) if self._paths[role] else None
+            for role in _NUMBERS[:-1]
+        ]
+        self._targets = [
+            (index, attrgetter(".".join(path[:-1])) if path[:-1] else None, path[-1])
+            for index, role in enumerate(_NUMBERS)
+            for path in self._paths[role]
+        ]
 
     def curvature_per_m(self, message: Any) -> float | None:
         """The curvature that a speed and a yaw rate ask for, if the message tells."""
@@ -101,7 +107,7 @@ class FieldMap:
 
     def read(self, message: Any) -> Demand:
         """The longitudinal fields. One that holds no usable number makes the message a stop."""
-        values = [_read(message, path) if path else None for path in self._demand_paths]
+        values = [get(message) if get else None for get in self._getters]
         for value in values:
             if value is not None and not abs(value) < LARGEST_VALUE:
                 return Demand(speed_mps=0.0)
@@ -118,17 +124,16 @@ class FieldMap:
     def write(self, message: Any, command: Command, curvature_per_m: float, now_s: float) -> None:
         """Overwrite the longitudinal fields, and leave all others as they are."""
         speed_mps = max(command.speed_mps, 0.0)  # a negative speed would reverse
-        numbers = {
-            "speed": speed_mps,
-            "accel": command.accel_mps2,
-            "accel_magnitude": max(abs(command.accel_mps2), LEAST_MAGNITUDE_MPS2),
-            "drive_force": command.drive_force_n * self._settings.drive_force_scale,
-            "brake_force": command.brake_force_n * self._settings.brake_force_scale,
-            "yaw_rate": curvature_per_m * speed_mps,
-        }
-        for role, value in numbers.items():
-            for path in self._paths[role]:
-                _write(message, path, float(value))
+        numbers = (  # as in _NUMBERS
+            speed_mps,
+            command.accel_mps2,
+            max(abs(command.accel_mps2), LEAST_MAGNITUDE_MPS2),
+            command.drive_force_n * self._settings.drive_force_scale,
+            command.brake_force_n * self._settings.brake_force_scale,
+            curvature_per_m * speed_mps,
+        )
+        for index, parent, name in self._targets:
+            setattr(parent(message) if parent else message, name, float(numbers[index]))
         for path in self._paths["true"]:
             _write(message, path, True)
         for path in self._paths["zero"]:

@@ -100,11 +100,10 @@ class BridgeNode(Shell):
             self._send()
 
     def _on_status(self, message: Any) -> None:
-        with suppress(ValueError):  # a number that names no state must not end the bridge
-            self._bridge.hear_status(from_message(message, Status))
+        self._bridge.hear_status(message)  # it has the record's fields, and few of them are read
 
     def _on_last_word(self, message: Any) -> None:
-        with suppress(ValueError):
+        with suppress(ValueError):  # a number that names no phase must not end the bridge
             self._bridge.hear_last_word(from_message(message, Announcement))
 
     def _on_timer(self) -> None:
