@@ -59,7 +59,7 @@ def test_four_cars_cross_safely_and_their_bags_replay(ros, tmp_path):
 @pytest.mark.parametrize(("kill", "nodes"), [("controller", 1), ("car", 2)])
 def test_nobody_touches_a_car_that_is_killed_in_the_junction(ros, tmp_path, kill, nodes):
     changes = (*SITE, "protocol.assurance=fail_safe", "traffic.stall_s=60")
-    options = (f"--kill={kill}", "--down=8", "--laps=1", "--out=out")
+    options = (f"--kill={kill}", "--down=6", "--laps=1", "--out=out")
     rehearsal = ros.python("-m", "hrcs_sim.rehearsal", *options, *(f"--set={c}" for c in changes))
     status = rehearsal.wait(500.0)
     if status == 2 and CANNOT in rehearsal.output:

@@ -55,16 +55,16 @@ class Field(Node):
                 ros_type(Fix), topics.odometry(car.id), qos_profile_sensor_data
             )
             self._enable[car.id] = self.create_client(Trigger, f"{car.id}/enable")
-            obeyed = topics.command(car.id)
+            heard: list[tuple[type, str, Callable[[TrackCar, bytes], None]]] = [
+                (Command, topics.command(car.id), self._on_command),
+                (Status, topics.status(car.id), self._on_status),
+            ]
             if bridged:
-                obeyed = f"{car.id}/{BRIDGE['output_topic']}"
+                heard.append((Command, f"{car.id}/{BRIDGE['output_topic']}", self._on_bridge))
                 self._drivers[car.id] = self.create_publisher(
                     ros_type(Command), f"{car.id}/{BRIDGE['input_topic']}", qos.COMMAND
                 )
-            for record_class, topic, callback in (
-                (Command, obeyed, self._on_command),
-                (Status, topics.status(car.id), self._on_status),
-            ):
+            for record_class, topic, callback in heard:
                 self.create_subscription(
                     ros_type(record_class), topic, partial(callback, car), qos.RELIABLE, raw=True
                 )
@@ -86,11 +86,15 @@ class Field(Node):
     def _on_command(self, car: TrackCar, data: bytes) -> None:
         now_s = self.now_s()
         command = decode(data, Command)
-        car.obey(command, now_s)
+        if car.id not in self._drivers:
+            car.obey(command, now_s)
         commanded_s = self._commanded_s[car.id]
         commanded_s[command.stamp_s] = self._origin_s + now_s
         if len(commanded_s) > _REMEMBERED_COMMANDS:
             del commanded_s[next(iter(commanded_s))]
+
+    def _on_bridge(self, car: TrackCar, data: bytes) -> None:
+        car.obey(decode(data, Command), self.now_s())
 
     def _on_status(self, car: TrackCar, data: bytes) -> None:
         status = decode(data, Status)
