@@ -1,7 +1,7 @@
 # A surveyed site, for the coordinator:
 #   ros2 launch hrcs_coordinator coordinator.launch.py config:=site.yaml
-# Every car's file repeats `junction`, `rules` and `protocol`. `hrcs check` prints a fingerprint
-# of the three, and a car whose fingerprint differs from the coordinator's is refused.
+# Every car's file names this one as its `site_file`. `hrcs check` prints a fingerprint of the
+# site, and a car that has an outdated copy of this file is refused by the coordinator.
 /**:
   ros__parameters:
     junction:

@@ -1,9 +1,19 @@
 """`ros2 launch hrcs_coordinator coordinator.launch.py config:=site.yaml [record:=DIR]`."""
 
+import os
+
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+
+from hrcs_core.ros.process import LAUNCHER_VARIABLE
+
+
+def ended(event, context):
+    # An error in a handler is the only way to make `ros2 launch` itself end with status 1.
+    if event.returncode != 0 and not context.is_shutdown:
+        raise RuntimeError(f"the coordinator ended with status {event.returncode}")
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -24,7 +34,9 @@ def generate_launch_description() -> LaunchDescription:
                     ["--memory=", LaunchConfiguration("memory")],
                 ],
                 parameters=[{"use_sim_time": LaunchConfiguration("use_sim_time")}],
+                additional_env={LAUNCHER_VARIABLE: str(os.getpid())},
                 output="screen",
+                on_exit=ended,
             ),
         ]
     )

@@ -1,6 +1,5 @@
 """A simulated run: `ros2 launch hrcs_sim intersection.launch.py [vehicles:=40 seed:=3 ...]`."""
 
-import os
 import shlex
 import sys
 
@@ -21,6 +20,7 @@ ARGUMENTS = {
     "duration": "Take only arrivals before this time, in seconds.",
     "seed": "Of arrivals, noise and radio.",
     "out": "A new or empty folder; by default runs/<date>_<time>.",
+    "domain": "The DDS domain, still on loopback only; by default a free one.",
     "watch": "true shows the run on a live page, at real time.",
     "speed": "Of a watched run, as a factor of real time.",
     "listen": "Where to serve the page, as HOST:PORT; by default a free port of loopback.",
@@ -44,7 +44,7 @@ def start(context):
     except (ValueError, OSError) as error:  # an InputError, or a quote in `set` that never closes
         print(f"hrcs: {error}", file=sys.stderr)
         raise SystemExit(2) from None
-    environment = deployment.domain.environment(os.environ)
+    environment = deployment.environment()
 
     def node(process):
         def ended(event, context):

@@ -31,17 +31,23 @@ _FIGURES: dict[str, Callable[[TightenedLimits], float]] = {
 
 def describe(settings: Settings) -> str:
     """The site, its routes and conflicts for `vehicle.type`, and every type's limits."""
+    limits = _limits(settings, build_junction(settings))
+    return "\n".join([describe_site(settings), "", *limits])
+
+
+def describe_site(settings: Settings) -> str:
+    """Its routes and conflicts are for `vehicle.type`, or else the largest vehicle admitted."""
     junction, site = build_junction(settings), settings.junction
-    kind = settings.vehicle_types[settings.vehicle.type]
+    kind = settings.vehicle_types.get(settings.vehicle.type)
+    largest = VehicleType(length_m=site.max_length_m, width_m=site.max_width_m)
+    whom = f"type {settings.vehicle.type}" if kind else "the largest vehicle"
     lines = [
         f"Site fingerprint {junction.fingerprint}, frame {site.frame}, "
         f"centre ({junction.centre[0]:.2f}, {junction.centre[1]:.2f})",
         f"Admits vehicles up to {site.max_length_m:g} x {site.max_width_m:g} m, "
         f"at up to {site.speed_limit_mps:g} m/s",
-        f"\nRoutes for type {settings.vehicle.type}. Conflicts: x crossing, m merging, d diverging",
-        _routes(junction, kind),
-        "",
-        *_limits(settings, junction),
+        f"\nRoutes for {whom}. Conflicts: x crossing, m merging, d diverging",
+        _routes(junction, kind or largest),
     ]
     return "\n".join(lines)
 

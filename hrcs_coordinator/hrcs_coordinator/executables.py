@@ -14,7 +14,10 @@ def coordinator_node(argv: Sequence[str] | None = None) -> int:
 
     def build(arguments: list[str]) -> list[Any]:
         parser = Arguments(
-            "coordinator_node", "Relay between the cars.", "coordinator_node --config site.yaml"
+            "coordinator_node",
+            "Relay between the cars.",
+            "coordinator_node --config site.yaml",
+            car=False,
         )
         parser.add_record_option()
         parser.add_argument(

@@ -173,3 +173,19 @@ def test_the_launch_file_starts_records_and_ends_cleanly(ros, tmp_path):
     assert launch.wait() == 0
     assert "Traceback" not in launch.output and "has died" not in launch.output
     assert (tmp_path / "bag" / "metadata.yaml").is_file()
+
+
+@pytest.mark.skipif(shutil.which("ros2") is None, reason="needs the `ros2` command")
+def test_the_launch_file_fails_with_a_bad_config(ros):
+    launch = ros.start("ros2", "launch", "hrcs_coordinator", "coordinator.launch.py", "config:=no")
+    assert launch.wait() == 1
+    assert "no such settings file" in launch.output and "Traceback" not in launch.output
+
+
+def test_a_site_that_is_too_small_for_the_built_in_car_runs(ros, tmp_path):
+    site = "junction: {max_length_m: 0.6, max_width_m: 0.3, speed_limit_mps: 0.8}"
+    (tmp_path / "small.yaml").write_text(site)
+    child = ros.python("-c", COORDINATOR, "--config=small.yaml", "--record=bag")
+    child.wait_for("waiting for any car")
+    child.send(signal.SIGINT)
+    assert child.wait() == 0, child.output

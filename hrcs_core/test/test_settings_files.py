@@ -13,6 +13,7 @@ from hrcs_core.settings import (
     declarations,
     flatten,
     load_settings,
+    load_site,
     override,
     settings_from_yaml,
     settings_to_yaml,
@@ -116,9 +117,6 @@ def test_an_empty_file_is_the_defaults(text):
         ("vehicle.type: buss", "did you mean bus?"),
         ("vehicle.route: north_stright", "did you mean north_straight?"),
         ("vehicle_types.tram.length_m: 20", "exceeds junction.max_length_m (12)"),
-        ("junction.max_length_m: 1", "the site does not admit a car"),
-        ("junction.speed_limit_mps: 0.06", "planner.min_speed_mps must be below"),
-        ("planner.exit_speed_mps: 30", "must not exceed"),
         ("protocol.rate_hz: 100", "at most once a tick"),
         ("protocol.lease_s: 0.1", "an echo takes"),
         ("traffic: {left_share: 0.6, right_share: 0.6}", "add up to more than 1"),
@@ -162,6 +160,23 @@ def test_a_bad_line_is_refused_with_file_line_and_cause(line, cause):
 )
 def test_a_bad_file_is_refused(text, cause):
     assert cause in refusal(settings_from_yaml, text, "mine.yaml")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("junction.max_length_m: 1", "the site does not admit a car"),
+        ("junction.speed_limit_mps: 0.06", "planner.min_speed_mps must be below"),
+        ("planner.exit_speed_mps: 30", "must not exceed"),
+    ],
+)
+def test_what_only_a_car_minds_is_refused_for_a_car_and_not_for_a_site(line, cause, tmp_path):
+    file = tmp_path / "mine.yaml"
+    file.write_text(f"{HEAD}    {line}\n")
+    message = refusal(load_settings, file)
+    assert message.startswith(f"{file}, line 3: ") and cause in message
+    site = load_site(file)
+    assert settings_from_yaml(settings_to_yaml(site)) == site == override(site, ["radio.loss=0"])
 
 
 def test_sections_that_disagree_need_the_nodes_name(tmp_path):
@@ -256,5 +271,6 @@ for file in sys.argv[1:]:
     node.destroy_node()
 rclpy.shutdown()
 """
-    files = [str(path) for path in (written, *shipped_configs().values())]
+    whole = [path for path in shipped_configs().values() if "site_file:" not in path.read_text()]
+    files = [str(path) for path in (written, *whole)]
     assert ros.run(source, *files).count("agrees: True") == len(files)

@@ -27,6 +27,7 @@ class RunOptions:
     duration: float | None = None
     no_bag: bool = False
     no_report: bool = False
+    domain: int | None = None
     watch: bool = False
     speed: float | None = None
     listen: str | None = None
@@ -82,6 +83,7 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=float, metavar="SECONDS", help="take only arrivals before this time")
     add("--no-bag", action="store_true", help="write no bag")
     add("--no-report", action="store_true", help="write no report.html")
+    add("--domain", type=int, metavar="ID", help="the DDS domain of --ros (default: a free one)")
     add("--watch", action="store_true", help="show the run on a live page, at real time")
     add("--speed", type=float, metavar="FACTOR", help="of a watched run (default: 1)")
     add_listen_option(parser)

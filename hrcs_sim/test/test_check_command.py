@@ -3,7 +3,13 @@
 import pytest
 
 from hrcs_core.junction import build_junction
-from hrcs_core.settings import load_settings, settings_from_yaml, shipped_configs
+from hrcs_core.settings import (
+    Settings,
+    load_settings,
+    settings_from_yaml,
+    settings_to_yaml,
+    shipped_configs,
+)
 from hrcs_sim.cli import main
 from hrcs_vehicle.safety.drivability import limits_for
 
@@ -61,3 +67,24 @@ def test_an_impossible_site_is_drawn_all_the_same(tmp_path):
     arguments = ["t_junction", "--set", "junction.lane_width_m=2", "--draw", str(file)]
     assert main(["check", *arguments]) == 2
     assert file.read_bytes().startswith(b"\x89PNG")
+
+
+def test_each_car_of_a_fleet_is_checked(tmp_path, capsys):
+    file = tmp_path / "fleet.yaml"
+    section = "{0}_controller:\n  ros__parameters:\n    vehicle: {{id: {0}, type: {1}}}\n"
+    file.write_text(section.format("a", "car") + section.format("b", "van"))
+    assert main(["check", str(file)]) == 0
+    verdicts = [line for line in capsys.readouterr().out.splitlines() if line.startswith("Fit")]
+    assert verdicts == ["Fit to drive for type car.", "Fit to drive for type van."]
+    file.write_text(file.read_text() + "    noise.disturbance_mps2: 4\n")
+    assert main(["check", str(file)]) == 2
+
+
+def test_a_site_too_small_for_the_built_in_car_is_checked_as_a_site(tmp_path, capsys):
+    file, model = tmp_path / "site.yaml", load_settings("model_car")
+    site = Settings(junction=model.junction, rules=model.rules, protocol=model.protocol)
+    file.write_text(settings_to_yaml(site, only_changes=True))
+    assert main(["check", str(file)]) == 0
+    text = capsys.readouterr().out
+    assert build_junction(model).fingerprint in text and "Fit to drive" not in text
+    assert main(["check", str(file), "--type", "car"]) == 2

@@ -2,6 +2,8 @@
 
 from contextlib import ExitStack, closing
 
+import pytest
+
 from hrcs_sim.ros.loopback import PrivateDomain
 
 
@@ -29,3 +31,12 @@ def test_the_environment_loses_every_way_off_the_machine():
             "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
         }
         assert domain.environment({"ROS_DISTRO": "humble"})["ROS_LOCALHOST_ONLY"] == "1"
+
+
+def test_a_chosen_domain_is_given_to_one_simulation_at_a_time():
+    with closing(PrivateDomain()) as first, pytest.raises(OSError, match="another simulation"):
+        PrivateDomain(first.domain_id)
+    with closing(PrivateDomain(first.domain_id)) as second:
+        assert second.environment({})["ROS_DOMAIN_ID"] == str(first.domain_id)
+    with pytest.raises(OSError, match="from 0 to 232"):
+        PrivateDomain(233)

@@ -1,16 +1,19 @@
 """The simulation as separate processes over real DDS, under both of its launchers."""
 
 import json
+import re
 import shutil
 import signal
 import subprocess
 import sys
+from contextlib import closing
 from importlib.util import find_spec
 
 import psutil
 import pytest
 
 from hrcs_sim.cli import main
+from hrcs_sim.ros.loopback import PrivateDomain
 
 HRCS = ("-c", "from hrcs_sim.cli import main; raise SystemExit(main())")
 LONG_RUN = {"vehicles": 2000, "out": "run"}
@@ -72,6 +75,7 @@ def test_a_run_over_a_bad_radio_is_safe_and_its_bag_replays_exactly(ros, launche
     assert child.wait() == 0, child.output
     assert "Traceback" not in child.output
     assert "report.html" in child.output and (tmp_path / "run" / "report.html").is_file()
+    assert re.search(r"^(\[.*\] )?0 of 6 cars have crossed, after [\d:]+$", child.output, re.M)
     assert summary_in(tmp_path / "run")["violations"] == 0
     assert main(["replay", str(tmp_path / "run" / "bag")]) == 0
     assert_same_as_in_process(tmp_path, radio, vehicles=6, seed=1)
@@ -140,6 +144,28 @@ def test_bad_input_is_one_line_before_anything_starts(ros, launcher, options, ca
     lines = [line for line in child.output.splitlines() if not line.startswith("[INFO] [launch]")]
     assert len(lines) == 1 and cause in lines[0]
     assert not (tmp_path / "run").exists()
+
+
+@both_launchers
+def test_a_chosen_domain_may_hold_onlookers_but_no_real_node(ros, launcher):
+    with closing(PrivateDomain()) as free:
+        ros.environment["ROS_DOMAIN_ID"] = domain = str(free.domain_id)
+    listen = """
+import sys, rclpy
+from rosgraph_msgs.msg import Clock
+rclpy.init(args=[])
+node = rclpy.create_node(sys.argv[1])
+node.create_subscription(Clock, "/clock", lambda _: sys.exit("heard the clock"), 1)
+print("listening")
+rclpy.spin(node)
+"""
+    for name, status in (("onlooker", 0), ("car_1_bridge", 2 if launcher == "hrcs" else 1)):
+        listener = ros.python("-c", listen, name)
+        listener.wait_for("listening")
+        child = start(ros, launcher, ["junction.approach_m=80"], vehicles=1, domain=domain)
+        assert child.wait() == status, child.output
+        assert ("heard the clock" in listener.output) == (status == 0)
+        assert ("car_1_bridge runs there" in child.output) == (status != 0)
 
 
 def test_the_simulator_refuses_to_run_unless_it_is_held_to_loopback(ros):

@@ -3,6 +3,7 @@
 `test_vehicle_nodes.py` runs each as `python car_bench.py SCENE [ARGUMENT]`, in its own process.
 """
 
+import shlex
 import signal
 import subprocess
 import sys
@@ -11,11 +12,13 @@ from collections import defaultdict
 from pathlib import Path
 
 import rclpy
+import yaml
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
 from hrcs_msgs.msg import Roster
 from rcl_interfaces.msg import Parameter, ParameterType, ParameterValue
-from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
+from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
+from rclpy.parameter import parameter_value_to_python
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
@@ -35,6 +38,7 @@ from hrcs_core.records import (
     Status,
 )
 from hrcs_core.ros import qos
+from hrcs_core.ros.process import LAUNCHER_VARIABLE
 from hrcs_core.settings import load_settings
 
 DEADLINE_S = 90.0
@@ -207,6 +211,41 @@ def last_brake(bench, signal_name):
     bench.until(lambda: bench.commands[-1].stamp_s == bench.latest("stamp_s"))
     assert brakes_fully(bench.commands[-1])
     bench.complains_of("shutting down")
+
+
+def killed_launcher(bench):
+    """Under `nohup`, as on a car that is reached over SSH."""
+    code = "import hrcs_vehicle.ros.executables as e; e.vehicle_node(); open('ended', 'w')"
+    command = shlex.join([sys.executable, "-c", code, *ON_ROUTE])
+    script = f"trap '' HUP; {LAUNCHER_VARIABLE}=$$ {command} & wait"
+    launcher = subprocess.Popen(["sh", "-c", script])
+    bench.take_control()
+    launcher.kill()
+    bench.until(lambda: bench.latest("request") == Request.SHUT_DOWN)
+    bench.until(lambda: bench.commands[-1].stamp_s == bench.latest("stamp_s"))
+    assert brakes_fully(bench.commands[-1])
+    bench.until(Path("ended").exists)
+
+
+def own_section_and_its_dump(bench):
+    sections = {
+        "/**": {"wheel_base": 2.7, "site_file": "t_junction", "noise.position_m": 0.02},
+        "/red/hrcs_vehicle": {"vehicle.id": "red", "noise.position_m": 0.05},
+        "/blue/hrcs_vehicle": {"vehicle.id": "blue", "vehicle.shadow": True},
+    }
+
+    def save(name, sections):
+        Path(name).write_text(yaml.dump({k: {"ros__parameters": v} for k, v in sections.items()}))
+
+    save("fleet.yaml", sections)
+    child = start("vehicle_node", "--id=red", "--ros-args", "--params-file", "fleet.yaml")
+    names = bench.call(ListParameters, "red_controller/list_parameters").result.names
+    values = bench.call(GetParameters, "red_controller/get_parameters", names=names).values
+    bench.end(child)
+    plain = [parameter_value_to_python(value) for value in values]
+    save("dump.yaml", {"/red_controller": dict(zip(names, plain, strict=True))})
+    wanted = load_settings("t_junction", ["vehicle.id=red", "noise.position_m=0.05"])
+    assert load_settings("dump.yaml") == wanted
 
 
 def crash(bench):

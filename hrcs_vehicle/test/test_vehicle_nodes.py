@@ -17,6 +17,8 @@ BENCH = Path(__file__).with_name("car_bench.py")
         "silent_odometry_and_a_flood",
         "last_brake SIGINT",
         "last_brake SIGTERM",
+        "killed_launcher",
+        "own_section_and_its_dump",
         "crash",
         "bad_input_in_a_tick",
         "refused_at_start_up",
@@ -73,3 +75,12 @@ def test_the_launch_file_starts_records_and_ends_cleanly(ros, tmp_path):
     assert launch.wait() == 0
     assert "Traceback" not in launch.output and "has died" not in launch.output
     assert (tmp_path / "bag" / "metadata.yaml").is_file()
+
+
+@pytest.mark.skipif(shutil.which("ros2") is None, reason="needs the `ros2` command")
+@pytest.mark.parametrize("line", ["radio.los: 0.1", "noise.disturbance_mps2: 5.0"])
+def test_the_launch_file_fails_with_a_bad_config(ros, line, tmp_path):
+    (tmp_path / "bad.yaml").write_text(line)
+    launch = ros.start("ros2", "launch", "hrcs_vehicle", "vehicle.launch.py", "config:=bad.yaml")
+    assert launch.wait() == 1
+    assert line.partition(":")[0] in launch.output and "Traceback" not in launch.output

@@ -13,7 +13,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Publish markers of one junction for RViz."""
 
     def build(arguments: list[str]) -> list[Any]:
-        parser = Arguments("live_view", "Draw the roster for RViz.", "live_view --config site.yaml")
+        parser = Arguments(
+            "live_view", "Draw the roster for RViz.", "live_view --config site.yaml", car=False
+        )
         settings, _ = parser.read(arguments)
 
         from hrcs_analysis.live.node import LiveViewNode

@@ -57,8 +57,8 @@ def operate(options: argparse.Namespace) -> int:
 
 def _nodes(options: argparse.Namespace) -> list[Any]:
     from hrcs_console.ros.node import ConsoleNode
-    from hrcs_core.settings import load_settings
+    from hrcs_core.settings import load_site
 
     parse_address(options.listen)  # refused now, and not once a coordinator has been found
-    settings = load_settings(options.config) if options.config else None
+    settings = load_site(options.config) if options.config else None
     return [ConsoleNode(settings, options.listen, options.namespace, not options.roster_only)]

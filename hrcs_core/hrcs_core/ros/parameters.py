@@ -10,31 +10,12 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 
 from hrcs_core.declare import Declaration
+from hrcs_core.ros.arguments import complete
 from hrcs_core.settings import Settings, declarations, flatten, override
+from hrcs_core.settings.document import is_owned_by_ros
+from hrcs_core.settings.ownership import OF_THE_PROCESS, could_be_ours
 
-_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
-_OF_THE_PROCESS = ("config", "record")
 _INT64_MAX = 2**63 - 1
-
-
-def process_overrides(node_name: str) -> dict[str, Any]:
-    """The parameters given on the command line, read before the real node can be named."""
-    probe = Node(
-        node_name,
-        automatically_declare_parameters_from_overrides=True,
-        start_parameter_services=False,
-        enable_rosout=False,
-    )
-    try:
-        return _given(probe)
-    finally:
-        probe.destroy_node()
-
-
-def apply_overrides(settings: Settings, given: dict[str, Any]) -> Settings:
-    """`settings` with those of the parameters that are meant as settings."""
-    changes = {key: value for key, value in given.items() if key not in _OF_THE_PROCESS}
-    return override(settings, changes) if changes else settings
 
 
 def declare_settings(node: Node, settings: Settings, fixed: dict[str, Any]) -> Settings:
@@ -44,7 +25,9 @@ def declare_settings(node: Node, settings: Settings, fixed: dict[str, Any]) -> S
     and only then given a type, because ROS would refuse `50` for a parameter that holds `50.0`.
     """
     given = _given(node)
-    settings = apply_overrides(settings, {**given, **fixed})
+    ours = {k: v for k, v in given.items() if could_be_ours(k) and k not in OF_THE_PROCESS}
+    if changes := {**({} if settings in complete else ours), **fixed}:
+        settings = override(settings, changes)
     for name in given:
         node.undeclare_parameter(name)
     declared = declarations(settings)
@@ -61,17 +44,13 @@ def _given(node: Node) -> dict[str, Any]:
     return {
         name: list(value) if isinstance(value, array) else value
         for name, value in values.items()
-        if not name.startswith(_OF_ROS)
+        if not is_owned_by_ros(name)
     }
 
 
 def _representable(value: Any) -> Any:
     """A parameter is a scalar or a list of one type. An empty list has none, so it is text."""
-    scalars = (bool, int, float, str)
-    if isinstance(value, scalars):
-        return value
-    kinds = {type(item) for item in value} if isinstance(value, (list, tuple)) else set()
-    return list(value) if len(kinds) == 1 and kinds <= set(scalars) else str(value)
+    return (list(value) or "[]") if isinstance(value, tuple) else value
 
 
 def _descriptor(value: Any, declaration: Declaration) -> ParameterDescriptor:

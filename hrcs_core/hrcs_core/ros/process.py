@@ -2,57 +2,49 @@
 
 from __future__ import annotations
 
-import argparse
 import gc
 import os
 import signal
 import sys
 import traceback
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hrcs_core.errors import InputError
+from hrcs_core.ros.arguments import Arguments
 
-if TYPE_CHECKING:
-    from hrcs_core.settings import Settings
+__all__ = ["ENDING_SIGNALS", "LAUNCHER_VARIABLE", "Arguments", "run", "watch_for_the_end"]
+
+ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+LAUNCHER_VARIABLE = "HRCS_LAUNCHER_PID"
+"""Set by a launcher whose processes must not outlive it, even under `nohup`."""
 
 _SIGNAL_POLL_S = 0.1  # Python runs a signal handler only once the wait has returned
 _THREAD_SWITCH_S = 0.001  # the longest that the recorder's thread keeps a tick waiting
 
 
-class Arguments(argparse.ArgumentParser):
-    """The options that every node's executable takes."""
+def watch_for_the_end() -> Callable[[], bool]:
+    """Catch the ending signals. The function returned says whether the process is to end.
 
-    def __init__(self, program: str, description: str, example: str) -> None:
-        super().__init__(
-            prog=program,
-            description=f"{description} Any setting can also be given as a ROS parameter.",
-            epilog=f"example: {example}",
-        )
-        self.add_argument("--config", help="a shipped name or a settings file")
-        self.add_argument(
-            "--set", action="append", default=[], metavar="KEY=VALUE", help="change one setting"
-        )
-
-    def add_record_option(self) -> None:
-        """For the nodes that can write a bag."""
-        self.add_argument("--record", metavar="DIR", help="write a bag to this new folder")
-
-    def error(self, message: str) -> Any:
-        raise InputError(message)
-
-    def read(self, arguments: Sequence[str]) -> tuple[Settings, argparse.Namespace]:
-        """The settings: the file's, then `--set`, then ROS parameters. And the other options."""
-        from hrcs_core.ros.parameters import apply_overrides, process_overrides
-        from hrcs_core.settings import load_settings
-
-        options = self.parse_args(arguments)
-        given = process_overrides(self.prog)
-        record = getattr(options, "record", None) or given.get("record")
-        options.record = Path(str(record)).expanduser() if record else None
-        config = options.config or str(given.get("config", "default"))
-        return apply_overrides(load_settings(config, options.set), given), options
+    A launcher that is killed sends no signal, and its nodes would drive on unattended. So the loss
+    of the parent ends a process too, unless it was started under `nohup` in order to outlive it.
+    """
+    caught: list[int] = []
+    detached = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    for number in ENDING_SIGNALS:
+        if number != signal.SIGHUP or not detached:
+            signal.signal(number, lambda received, _: caught.append(received))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING_SIGNALS)
+    parent, launcher = os.getppid(), os.environ.get(LAUNCHER_VARIABLE, "")
+    if launcher.isdigit():
+        detached = False
+        try:
+            os.kill(int(launcher), 0)
+        except ProcessLookupError:  # it died while Python was starting
+            caught.append(signal.SIGHUP)
+        except PermissionError:  # it lives, as another user
+            pass
+    return lambda: bool(caught) or (not detached and os.getppid() != parent)
 
 
 def run(build: Callable[[list[str]], Sequence[Any]], argv: Sequence[str] | None = None) -> int:
@@ -61,17 +53,15 @@ def run(build: Callable[[list[str]], Sequence[Any]], argv: Sequence[str] | None 
     rclpy's own signal handlers end the context at once, after which nothing can be published. So
     signals only end the spinning here, and each node's `finish` still has a way to the car.
     """
-    caught: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # `nohup`
-            signal.signal(number, lambda received, _: caught.append(received))
+    is_to_end = watch_for_the_end()
     # The matrices are tiny, and idle BLAS threads would spin on the cores that the car needs.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     nodes: Sequence[Any] = ()
     try:
-        arguments = _start_ros(list(sys.argv if argv is None else [sys.argv[0], *argv]))
+        arguments = list(sys.argv[1:] if argv is None else argv)
+        _start_ros([sys.argv[0], *arguments])
         nodes = build(arguments)
-        _spin(nodes, caught)
+        _spin(nodes, is_to_end)
         status = 0
     except InputError as error:
         status = 2
@@ -90,21 +80,19 @@ def run(build: Callable[[list[str]], Sequence[Any]], argv: Sequence[str] | None 
     return status
 
 
-def _start_ros(argv: list[str]) -> list[str]:
+def _start_ros(argv: list[str]) -> None:
     try:
         import rclpy
         from rclpy.signals import SignalHandlerOptions
-        from rclpy.utilities import remove_ros_args
     except ImportError:
         raise InputError("this needs ROS 2: source its setup file first") from None
     try:
         rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         raise InputError(f"ROS did not start: {' '.join(str(error).split())}") from None
-    return list(remove_ros_args(argv)[1:])
 
 
-def _spin(nodes: Sequence[Any], caught: list[int]) -> None:
+def _spin(nodes: Sequence[Any], is_to_end: Callable[[], bool]) -> None:
     from rclpy.executors import SingleThreadedExecutor
 
     executor = SingleThreadedExecutor()
@@ -113,7 +101,7 @@ def _spin(nodes: Sequence[Any], caught: list[int]) -> None:
     gc.collect()
     gc.freeze()  # or a full collection would walk every imported module in the middle of a tick
     sys.setswitchinterval(_THREAD_SWITCH_S)
-    while nodes and not caught:
+    while nodes and not is_to_end():
         executor.spin_once(timeout_sec=_SIGNAL_POLL_S)
 
 

@@ -4,6 +4,7 @@ from hrcs_core.declare import Declaration
 from hrcs_core.settings.loading import (
     find_config,
     load_settings,
+    load_site,
     override,
     settings_from_yaml,
     settings_to_yaml,
@@ -21,6 +22,7 @@ __all__ = [
     "find_config",
     "flatten",
     "load_settings",
+    "load_site",
     "override",
     "settings_from_yaml",
     "settings_to_yaml",

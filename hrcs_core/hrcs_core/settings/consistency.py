@@ -19,6 +19,7 @@ class Objection(NamedTuple):
 
     keys: tuple[str, ...]
     cause: str
+    only_for_a_car: bool = False  # the coordinator and other readers of a site need not mind
 
 
 def without_unfit_standard_types(settings: Settings) -> Settings:
@@ -45,6 +46,11 @@ def objections(settings: Settings) -> Iterator[Objection]:
     yield from _about_simulation(settings)
 
 
+def suits_a_car(settings: Settings) -> bool:
+    """False for a site alone, which the built-in car and its planner's defaults do not fit."""
+    return not any(objection.only_for_a_car for objection in objections(settings))
+
+
 def _about_vehicles(settings: Settings) -> Iterator[Objection]:
     site, vehicle, types = settings.junction, settings.vehicle, settings.vehicle_types
     for name, kind in types.items():
@@ -57,8 +63,9 @@ def _about_vehicles(settings: Settings) -> Iterator[Objection]:
         keys = ("junction.max_length_m", "junction.max_width_m")
         if vehicle.type in standard_types():
             cause = f"the site does not admit a {vehicle.type}; change its size or vehicle.type"
-            yield Objection(("vehicle.type", *keys), cause)
-        yield Objection(("vehicle.type",), one_of(vehicle.type, types))
+            yield Objection(("vehicle.type", *keys), cause, only_for_a_car=True)
+        else:
+            yield Objection(("vehicle.type",), one_of(vehicle.type, types))
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", vehicle.id) or len(vehicle.id) > 48:
         cause = "it names topics: start with a letter, and use up to 48 letters, digits and _"
         yield Objection(("vehicle.id",), cause)
@@ -71,10 +78,12 @@ def _about_timing(settings: Settings) -> Iterator[Objection]:
     limit_mps = settings.junction.speed_limit_mps
     if planner.min_speed_mps >= limit_mps:
         keys = ("planner.min_speed_mps", "junction.speed_limit_mps")
-        yield Objection(keys, f"{keys[0]} must be below {keys[1]} ({limit_mps:g})")
+        cause = f"{keys[0]} must be below {keys[1]} ({limit_mps:g})"
+        yield Objection(keys, cause, only_for_a_car=True)
     if planner.exit_speed_mps > limit_mps:
         keys = ("planner.exit_speed_mps", "junction.speed_limit_mps")
-        yield Objection(keys, f"{keys[0]} must not exceed {keys[1]} ({limit_mps:g})")
+        cause = f"{keys[0]} must not exceed {keys[1]} ({limit_mps:g})"
+        yield Objection(keys, cause, only_for_a_car=True)
     if protocol.rate_hz > settings.control.rate_hz:
         keys = ("protocol.rate_hz", "control.rate_hz")
         yield Objection(keys, f"a car announces at most once a tick: keep {keys[0]} <= {keys[1]}")

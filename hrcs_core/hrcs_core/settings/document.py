@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import yaml
@@ -20,7 +21,6 @@ MAX_CHARACTERS = 2_000_000
 MAX_DEPTH = 16
 MAX_KEYS = 10_000
 PARAMETERS = "ros__parameters"
-_EVERY_NODE = ("", "**", "*")
 _OWNED_BY_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 _LOADER: Any = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
 
@@ -32,6 +32,23 @@ class Entry(NamedTuple):
     raw: object
     place: str
 
+    @property
+    def line(self) -> str:
+        """The place without the file's name."""
+        return self.place.rpartition(", ")[2]
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A value that is refused if it is ours. Another node's is not ours to judge."""
+
+    cause: str
+
+
+_AMBIGUOUS = Unreadable(
+    "commas in this list are ambiguous; write decimals with a point, and a space after each comma"
+)
+
 
 def normal_key(key: str) -> str:
     """Lower case, no stray spaces, and `_` for a space or hyphen inside a word."""
@@ -42,6 +59,7 @@ class _Reader:
     def __init__(self, text: str, source: str) -> None:
         self._source = source
         self._events: Iterator[Any] = iter(yaml.parse(text, Loader=_LOADER))
+        self._ambiguous = False
         self.entries: list[Entry] = []
 
     def _place(self, event: Any) -> str:
@@ -79,7 +97,9 @@ class _Reader:
             if isinstance(event, yaml.MappingStartEvent):
                 self._mapping(key + ".", depth + 1)
             elif isinstance(event, yaml.SequenceStartEvent):
-                raw = self._sequence(depth + 1)
+                self._ambiguous = False
+                items = self._sequence(depth + 1)
+                raw = _AMBIGUOUS if self._ambiguous else items
             elif event.style or event.value.lower() not in ("", "~", "null"):
                 raw = event.value
             if len(self.entries) == before:
@@ -96,10 +116,10 @@ class _Reader:
             else:
                 items.append(event.value)
                 scalars.append(event)
-        self._refuse_decimal_commas(scalars)
+        self._note_decimal_commas(scalars)
         return items
 
-    def _refuse_decimal_commas(self, scalars: list[Any]) -> None:
+    def _note_decimal_commas(self, scalars: list[Any]) -> None:
         """`[1,5, 2,5]` is four numbers to YAML, and may be two to its writer."""
         if any(event.style or not re.fullmatch(r"[+-]?\d+", event.value) for event in scalars):
             return
@@ -107,11 +127,7 @@ class _Reader:
             after.start_mark.index == before.end_mark.index + 1
             for before, after in zip(scalars, scalars[1:], strict=False)
         ]
-        if any(tight) and not all(tight):
-            raise InputError(
-                f"{self._place(scalars[0])}: commas in this list are ambiguous; "
-                "write decimals with a point, and a space after each comma"
-            )
+        self._ambiguous |= any(tight) and not all(tight)
 
 
 def _parse(text: str, source: str) -> list[Entry]:
@@ -145,38 +161,19 @@ def read_text_value(text: str, source: str) -> object:
     return text
 
 
-def read_entries(text: str, source: str, headings: Collection[str], node: str = "") -> list[Entry]:
-    """The entries that apply, later ones winning: those for every node, then those for one.
-
-    If a section is named for `node`, the sections of other nodes are passed over. Otherwise all
-    sections that hold any of our `headings` apply, and must agree.
-    """
-    sections: dict[str, dict[str, Entry]] = {}
+def read_sections(text: str, source: str) -> dict[str, list[Entry]]:
+    """The entries under each node's name, which is empty in a file without sections."""
+    sections: dict[str, list[Entry]] = {}
     for entry in _parse(text, source):
         name, key = _split_section(entry)
-        if key is None or key.partition(".")[0] in _OWNED_BY_ROS:
-            continue
-        section = sections.setdefault("" if name in _EVERY_NODE else name, {})
-        if key in section and entry.raw is not None and section[key].raw is not None:
-            first = section[key].place.rpartition(", ")[2]
-            raise InputError(f"{entry.place}: {printable(key)}: already set on {first}")
-        if key not in section or entry.raw is not None:
-            section[key] = entry._replace(key=key)
-    shared = sections.pop("", {})
-    ours = {name: keys for name, keys in sections.items() if _is_ours(name, keys, headings)}
-    if sections and not ours and not shared:
-        raise InputError(f"{source}: no section of it holds settings of HRCS")
-    wanted = normal_key(node).rpartition("/")[2]
-    chosen = {name: keys for name, keys in ours.items() if name.rpartition("/")[2] == wanted}
-    merged: dict[str, Entry] = {}
-    for name, keys in (chosen or ours).items():
-        for key, entry in keys.items():
-            if merged.setdefault(key, entry).raw != entry.raw:
-                raise InputError(
-                    f"{entry.place}: {printable(key)}: section {printable(name)} disagrees with "
-                    f"{merged[key].place.rpartition(', ')[2]}; give each node its own file"
-                )
-    return [*shared.values(), *merged.values()]
+        if key is not None and not is_owned_by_ros(key):
+            sections.setdefault(name, []).append(entry._replace(key=key))
+    return sections
+
+
+def is_owned_by_ros(key: str) -> bool:
+    """Whether every ROS node has this parameter."""
+    return key.partition(".")[0] in _OWNED_BY_ROS
 
 
 def printable(key: str) -> str:
@@ -198,9 +195,3 @@ def _split_section(entry: Entry) -> tuple[str, str | None]:
     if parts[0].startswith("/") or difflib.get_close_matches(PARAMETERS, parts[:3], cutoff=0.85):
         raise InputError(f"{entry.place}: expected `{PARAMETERS}:` under the node's name")
     return "", entry.key
-
-
-def _is_ours(name: str, keys: Collection[str], headings: Collection[str]) -> bool:
-    """A robot's file may also hold other nodes' sections. A misspelt heading still counts."""
-    firsts = {key.partition(".")[0][:100] for key in keys}
-    return "hrcs" in name or any(difflib.get_close_matches(f, headings, cutoff=0.8) for f in firsts)

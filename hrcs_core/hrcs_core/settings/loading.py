@@ -9,22 +9,22 @@ from typing import Any
 
 import yaml
 
-from hrcs_core.errors import InputError, one_of, shown
+from hrcs_core.errors import InputError, one_of
 from hrcs_core.junction import build_junction
 from hrcs_core.junction.layout import SiteError
-from hrcs_core.settings import document, schema
+from hrcs_core.settings import document, layers, schema
 from hrcs_core.settings.consistency import (
     objections,
+    suits_a_car,
     with_standard_types,
     without_unfit_standard_types,
 )
 from hrcs_core.settings.document import Entry, normal_key, printable
 from hrcs_core.settings.model import Settings
-from hrcs_core.settings.values import RefusedError, read_value
+from hrcs_core.settings.ownership import OF_THE_PROCESS
+from hrcs_core.settings.sections import ParameterFile, Reader
+from hrcs_core.settings.values import RefusedError
 from hrcs_core.shipped import config_folder
-from hrcs_core.text import read_text
-
-_MAX_BYTES = 4 * document.MAX_CHARACTERS
 
 
 def shipped_configs() -> dict[str, Path]:
@@ -52,22 +52,64 @@ def load_settings(
 ) -> Settings:
     """Read a shipped config or a file, then `KEY=VALUE` overrides.
 
-    `node` picks among the file's sections, where it has one for each of several nodes.
+    Where the file has a section for each of several nodes, `node` picks one by its name. So does
+    `vehicle.id` among the overrides.
     """
-    path = find_config(config)
-    text = read_text(path, _MAX_BYTES)
-    entries = document.read_entries(text, str(path), schema.members(Settings), node)
-    entries = [_anchored(entry, path.parent) for entry in entries]
-    return _apply(Settings(), [*entries, *map(_from_argument, overrides)], str(path))
+    namespace, _, name = node.rpartition("/")
+    return _load(config, overrides, Reader((name,) if name else (), namespace))
+
+
+def load_site(config: str | Path = "default", overrides: Sequence[str] = ()) -> Settings:
+    """As `load_settings`, for a reader that drives no car.
+
+    The site need not admit the built-in car, so `vehicle.type` may be missing from `vehicle_types`.
+    """
+    return _load(config, overrides, Reader(is_car=False))
+
+
+def cars_in(config: str | Path) -> list[str]:
+    """The ids of the cars that have sections of their own in this file."""
+    return layers.read_file(find_config(config)).cars()
+
+
+def is_only_a_site(config: str | Path, overrides: Sequence[str] = ()) -> bool:
+    """Whether these say nothing of any car."""
+    entries = layers.gather(layers.read_file(find_config(config)), overrides, (), Reader())
+    return not any(entry.key.startswith(("vehicle", "planner.")) for entry in entries)
+
+
+def load_for_node(
+    config: str | None,
+    overrides: Sequence[str],
+    parameters: Sequence[ParameterFile],
+    reader: Reader,
+) -> tuple[Settings, str]:
+    """The settings of a node's process, and the folder that its parameter `record` names."""
+    file = layers.read_file(find_config(config)) if config else None
+    entries = layers.gather(file, overrides, parameters, reader)
+    given = {e.key: str(e.raw or "") for e in entries if e.key in OF_THE_PROCESS}
+    if not config and given.get("config"):
+        return load_for_node(given["config"], overrides, parameters, reader)
+    entries = [entry for entry in entries if entry.key not in OF_THE_PROCESS]
+    source = file.source if file else "parameters"
+    return _apply(Settings(), entries, source, reader.is_car), given.get("record", "")
+
+
+def _load(config: str | Path, overrides: Sequence[str], reader: Reader) -> Settings:
+    file = layers.read_file(find_config(config))
+    file.shared = file.names(reader)  # a reader that is named takes no other node's section
+    entries = layers.gather(file, overrides, (), reader)
+    return _apply(Settings(), entries, file.source, reader.is_car)
 
 
 def settings_from_yaml(text: str, source: str = "settings") -> Settings:
     """Read a parameter file's text, such as a bag holds. It may not name other files."""
-    entries = document.read_entries(text, source, schema.members(Settings))
+    file = ParameterFile(source, document.read_sections(text, source), shared=False)
+    entries = file.entries_for(Reader())
     for entry in entries:
-        if entry.key == "junction.sumo_net" and entry.raw:
+        if entry.key in layers.IMPORTED_FILES and entry.raw:
             raise InputError(f"{entry.place}: {entry.key}: stored settings cannot import a file")
-    return _apply(Settings(), entries, source)
+    return _apply(Settings(), entries, source, for_a_car=False)  # a coordinator may have stored it
 
 
 def override(settings: Settings, values: Mapping[str, object] | Sequence[str]) -> Settings:
@@ -75,8 +117,8 @@ def override(settings: Settings, values: Mapping[str, object] | Sequence[str]) -
     if isinstance(values, Mapping):
         entries = [Entry(normal_key(key), raw, "override") for key, raw in values.items()]
     else:
-        entries = [_from_argument(text) for text in values]
-    return _apply(settings, entries, "override")
+        entries = [layers.read_argument(text) for text in values]
+    return _apply(settings, entries, "override", suits_a_car(settings))
 
 
 def settings_to_yaml(settings: Settings, only_changes: bool = False) -> str:
@@ -113,47 +155,19 @@ _Dumper.add_representer(
 )
 
 
-def _anchored(entry: Entry, folder: Path) -> Entry:
-    names_a_file = entry.key in ("junction.sumo_net", "radio.trace")
-    if names_a_file and isinstance(entry.raw, str) and entry.raw.strip():
-        return entry._replace(raw=str(folder / entry.raw.strip()))
-    return entry
-
-
-def _from_argument(text: str) -> Entry:
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"--set: {shown(text)} is not KEY=VALUE")
-    return Entry(
-        normal_key(key.removesuffix(":")), document.read_text_value(value, "--set"), "--set"
-    )
-
-
-def _read(entry: Entry) -> Any:
-    try:
-        member = schema.find(entry.key)
-        if isinstance(member, schema.Leaf):
-            return read_value(entry.raw, member.kind, member.declaration)
-        if entry.raw is not None:
-            example = ("NAME." if member.named else "") + next(iter(schema.members(member.kind)))
-            raise RefusedError(f"is a heading, over keys such as {entry.key}.{example}")
-    except RefusedError as error:
-        raise InputError(f"{entry.place}: {printable(entry.key)}: {error}") from None
-    return None
-
-
-def _apply(base: Settings, entries: Iterable[Entry], source: str) -> Settings:
+def _apply(base: Settings, entries: Iterable[Entry], source: str, for_a_car: bool) -> Settings:
     values, places = {}, {}
     for entry in entries:
-        values[entry.key], places[entry.key] = _read(entry), entry.place
+        values[entry.key], places[entry.key] = layers.read_entry(entry), entry.place
     try:
         settings: Settings = schema.replaced(with_standard_types(base), values)
     except (RefusedError, InputError) as error:
         raise InputError(f"{source}: {error}") from None
     settings = without_unfit_standard_types(settings)
-    for keys, cause in objections(settings):
-        key = next((key for key in keys if key in places), keys[0])
-        raise InputError(f"{places.get(key, source)}: {key}: {cause}")
+    for keys, cause, only_for_a_car in objections(settings):
+        if for_a_car or not only_for_a_car:
+            key = next((key for key in keys if key in places), keys[0])
+            raise InputError(f"{places.get(key, source)}: {key}: {cause}")
     return _with_checked_site(settings, places, source)
 
 

@@ -35,8 +35,8 @@ in `config/`. `--set KEY=VALUE` applies after the file, and `hrcs check CONFIG` 
 
 | Subject | Rule |
 |---|---|
-| Sections | `/**` applies first. A section named for a node applies over it. Several must \
-agree, and those with no HRCS setting are passed over. A file without sections is read too. |
+| Other programs' keys | Under `/**`, a key that is nothing like ours, such as `wheel_base`, is \
+passed over with a warning. So are other nodes' sections, silently. |
 | Keys | Nested or dotted, in any letter case. An unknown key is refused with the nearest right \
 one, and a repeated key with both lines. |
 | Numbers | `50`, `50.0` and `5e1` are the same, as are `0.5` and `0,5`. `1,200` is refused as \
@@ -50,8 +50,53 @@ the site admits is left out. |
 {document.MAX_DEPTH} levels, {values.MAX_ITEMS:,} items in a list, {schema.MAX_NAMES} names under \
 a heading. No aliases, as in ROS 2. |
 
-ROS 2's own `--params-file` is stricter: it takes no nested lists, and no list that mixes `1` with
-`1.5`. Every file in `config/` suits both.
+A node reads `--params-file` by the same rules, and takes back what `ros2 param dump` printed. ROS 2
+parses such a file first, and is stricter: it takes no nested lists, and no list that mixes `1` with
+`1.5`. Every file in `config/` suits both. Later sources win: the site's file, `--config`, `--set`,
+and then `--params-file` and `-p` in the order given.
+
+## One site file
+
+The coordinator and all cars must agree on `junction`, `rules` and `protocol`. Keep those in one
+file, and name it in each car's:
+
+```yaml
+/**:
+  ros__parameters:
+    site_file: site.yaml
+    vehicle: {{id: car_2, route: south_straight}}
+```
+
+The path starts from the folder of the car's file. A name with no `.yaml`, such as `model_car`, may
+also be a shipped config. The car's file may not give any of the site's keys another value. Any
+other key in the site's file is a default for all cars. A bag holds the result, and needs no file.
+
+A site's file need not describe a car, even if the site is too small for the built-in one.
+
+## A section for each car
+
+`/**` applies first, and a node's own section over it. A file without sections is read too.
+
+```yaml
+/**:
+  ros__parameters:
+    site_file: site.yaml
+car_1_controller:
+  ros__parameters:
+    vehicle: {{id: car_1, route: south_straight}}
+car_2_controller:
+  ros__parameters:
+    vehicle: {{id: car_2, route: east_straight, shadow: true}}
+```
+
+A section belongs to the car whose `vehicle.id` it sets, or after which it is named:
+`car_2_controller`, `car_2_bridge`, or any node in the namespace `/car_2`. A car's controller and
+bridge both read all its sections, so that they cannot disagree about shadow mode.
+
+Say which car a node is by `id:=car_2` under `ros2 launch`, by `--id car_2`, or by setting
+`vehicle.id`. A node with the name or the namespace of a section takes that one. If nothing tells,
+and the sections disagree, the file is refused. `hrcs check` goes through each car in turn, and the
+coordinator takes only the site from the cars' sections.
 """
 
 

@@ -80,7 +80,8 @@ def _patterns(kind: type = Settings, prefix: str = "") -> Iterator[str]:
             yield from _patterns(member.kind, f"{prefix}{name}.{label}")
 
 
-def _nearest_key(key: str) -> str:
+def keys_like(key: str) -> list[str]:
+    """Every setting's key, with the name of a lane, route or type taken from `key`."""
     parts = key.split(".")
 
     def filled(pattern: str) -> str:
@@ -89,13 +90,19 @@ def _nearest_key(key: str) -> str:
             return pattern.replace(ANY_NAME, parts[wanted.index(ANY_NAME)])
         return pattern
 
+    return [filled(pattern) for pattern in _patterns()]
+
+
+def _nearest_key(key: str) -> str:
+    parts = key.split(".")
+
     def likeness(candidate: str) -> float:
         # The last word counts on its own too, to find a right name under a wrong heading.
         whole = difflib.SequenceMatcher(None, key[:100], candidate).ratio()
         last = difflib.SequenceMatcher(None, parts[-1][:100], candidate.rpartition(".")[2]).ratio()
         return whole + last
 
-    return max(map(filled, _patterns()), key=likeness)
+    return max(keys_like(key), key=likeness)
 
 
 def find(key: str) -> Leaf | Group:

@@ -49,6 +49,8 @@ def _is_list(raw: object) -> typing.TypeGuard[Iterable[object]]:
 
 def _items(raw: object, item_kind: type) -> list[object]:
     if isinstance(raw, str):
+        if raw.strip() in ("[]", "()"):  # how a node shows an empty list, for which ROS has no type
+            return []
         if item_kind is not str and re.search(r"\d,\d", raw) and ";" not in raw:
             raise RefusedError(f"{shown(raw)} is ambiguous: write a list as [1.5, 2]")
         parts = raw.split(";" if ";" in raw else ",")

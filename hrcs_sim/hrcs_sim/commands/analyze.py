@@ -22,10 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from hrcs_analysis.analyze import analyze
     from hrcs_analysis.outputs import summary_table, write_outputs
-    from hrcs_core.settings import load_settings
+    from hrcs_core.settings import load_site
     from hrcs_sim.running.folder import create_run_folder
 
-    settings = None if args.config is None else load_settings(args.config)
+    settings = None if args.config is None else load_site(args.config)
     # A folder in use is refused before the long read; a refused bag leaves no new one behind.
     if args.out is not None and Path(args.out).expanduser().exists():
         create_run_folder(args.out)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 
+from hrcs_core.errors import InputError
 from hrcs_sim.options import RunOptions, add_run_options
 
 HELP = "Simulate traffic through the junction, and audit it."
@@ -25,6 +26,8 @@ def run(args: argparse.Namespace) -> int:
         from hrcs_sim.ros.launcher import run_over_ros
 
         return run_over_ros(options)
+    if options.domain is not None:
+        raise InputError("--domain is the DDS domain of --ros; add that, or leave this out")
     from hrcs_sim.running.conduct import conduct, scenario_of
     from hrcs_sim.running.folder import create_run_folder
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import os
-import signal
 from collections.abc import Callable
 
-ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+from hrcs_core.ros.process import watch_for_the_end
 
 Checkpoint = Callable[[], None]
 """Raises `KeyboardInterrupt` if the process is to end. Called wherever that is harmless."""
@@ -16,17 +14,12 @@ class NoAnswer(Exception):
     """Another process of the run has gone quiet."""
 
 
-def watch_for_the_end() -> Checkpoint:
+def new_checkpoint() -> Checkpoint:
     """Catch the ending signals, and notice the death of the process that started this one."""
-    caught: list[int] = []
-    parent = os.getppid()
-    for number in ENDING_SIGNALS:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # `nohup`
-            signal.signal(number, lambda received, _: caught.append(received))
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING_SIGNALS)
+    is_to_end = watch_for_the_end()
 
     def checkpoint() -> None:
-        if caught or os.getppid() != parent:  # a launcher that was killed sends no signal
+        if is_to_end():
             raise KeyboardInterrupt
 
     return checkpoint

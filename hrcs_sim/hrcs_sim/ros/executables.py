@@ -5,11 +5,16 @@ from __future__ import annotations
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable
 
 from hrcs_core.errors import InputError
+from hrcs_core.ros.process import ENDING_SIGNALS
 from hrcs_sim.options import RunOptions
-from hrcs_sim.ros.ending import ENDING_SIGNALS, Checkpoint, NoAnswer, watch_for_the_end
+from hrcs_sim.ros.ending import Checkpoint, NoAnswer, new_checkpoint
+
+_DISCOVERY_S = 3.0
+_POLL_S = 0.1
 
 
 def simulator() -> int:
@@ -18,7 +23,10 @@ def simulator() -> int:
     def main(arguments: list[str], checkpoint: Checkpoint) -> int:
         from hrcs_sim.ros.simulator import run
 
-        return run(RunOptions.from_words(arguments), checkpoint)
+        options = RunOptions.from_words(arguments)
+        if options.domain is not None:
+            _require_only_onlookers(options.domain, checkpoint)
+        return run(options, checkpoint)
 
     return _run(main, status_if_interrupted=130)
 
@@ -37,7 +45,7 @@ def node_host() -> int:
 
 
 def _run(main: Callable[[list[str], Checkpoint], int], status_if_interrupted: int) -> int:
-    checkpoint = watch_for_the_end()
+    checkpoint = new_checkpoint()
     # The matrices are tiny, so BLAS threads would only take cores from the other processes.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
@@ -68,3 +76,22 @@ def _require_loopback() -> None:
             "simulated commands must not leave this machine: start the run with `hrcs sim --ros`"
             " or `ros2 launch hrcs_sim intersection.launch.py`"
         )
+
+
+def _require_only_onlookers(domain: int, checkpoint: Checkpoint) -> None:
+    """A real car's nodes on this machine would take the simulated topics for their own."""
+    import rclpy
+
+    node = rclpy.create_node("simulator_lookout", start_parameter_services=False)
+    try:
+        for _ in range(round(_DISCOVERY_S / _POLL_S)):
+            checkpoint()
+            time.sleep(_POLL_S)
+            for name in node.get_node_names():
+                if name == "coordinator" or name.endswith(("_controller", "_bridge")):
+                    raise InputError(
+                        f"domain {domain}: the node {name} runs there, and could take simulated "
+                        "messages for real ones; end it, or choose another domain"
+                    )
+    finally:
+        node.destroy_node()

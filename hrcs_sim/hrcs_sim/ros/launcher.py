@@ -9,8 +9,8 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 
+from hrcs_core.ros.process import ENDING_SIGNALS
 from hrcs_sim.options import RunOptions
-from hrcs_sim.ros.ending import ENDING_SIGNALS
 from hrcs_sim.ros.processes import SIMULATOR, Process, prepare
 from hrcs_sim.ros.requirement import require_ros
 
@@ -27,7 +27,7 @@ def run_over_ros(options: RunOptions) -> int:
     with closing(deployment.domain), _caught_signals() as caught:
         try:
             for process in deployment.processes:
-                children[process.name] = _start(process, deployment.domain.environment())
+                children[process.name] = _start(process, deployment.environment())
             ended = _first_to_end(children, caught)
         finally:
             _end(children)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, replace
 
+from hrcs_core.ros.process import LAUNCHER_VARIABLE
 from hrcs_sim.options import RunOptions
 from hrcs_sim.ros.loopback import PrivateDomain
 from hrcs_sim.running.conduct import scenario_of
@@ -32,6 +34,11 @@ class Deployment:
     processes: tuple[Process, ...]
     domain: PrivateDomain
 
+    def environment(self) -> dict[str, str]:
+        """For each process. Its output goes through a pipe, which would hold lines back."""
+        extra = {LAUNCHER_VARIABLE: str(os.getpid()), "PYTHONUNBUFFERED": "1"}
+        return self.domain.environment() | extra
+
     def __str__(self) -> str:
         names = ", ".join(process.name for process in self.processes)
         return f"Starting {names} on loopback, ROS_DOMAIN_ID={self.domain.domain_id}"
@@ -40,7 +47,7 @@ class Deployment:
 def prepare(options: RunOptions) -> Deployment:
     """Check the options of `hrcs sim` and make the run's folder; bad input is an `InputError`."""
     scenario_of(options)
-    domain = PrivateDomain()
+    domain = PrivateDomain(options.domain)
     words = replace(options, out=str(create_run_folder(options.out))).words()
     hosts = (Process(name, "node_host", (name,)) for name in (COORDINATOR_HOST, *VEHICLE_HOSTS))
     return Deployment((Process(SIMULATOR, "simulator", tuple(words)), *hosts), domain)
