@@ -1,16 +1,21 @@
 import pytest
 
-from hrcs_commissioning.tables.cells import numbers, seconds
+from hrcs_commissioning.tables import sheets
+from hrcs_commissioning.tables.cells import numbers
 from hrcs_commissioning.tables.table import Column, read_table
-from hrcs_core import tables
+from hrcs_commissioning.tables.times import TIME_HEADINGS, read_times
 from hrcs_core.errors import InputError
 
 COLUMNS = (
-    Column("time_s", "s", aliases=("time",)),
+    Column("time_s", "s", aliases=("time", *TIME_HEADINGS)),
     Column("approach"),
     Column("movement", required=False),
     Column("date", required=False),
 )
+
+
+def seconds(table, column, date_column):
+    return read_times(table, column, date_column).seconds
 
 
 @pytest.fixture
@@ -82,7 +87,7 @@ def test_a_bad_table_is_refused_with_its_place(read, text, cause):
 
 
 def test_too_many_lines_are_refused(read, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_LINES", 3)
+    monkeypatch.setattr(sheets, "MAX_LINES", 3)
     with pytest.raises(InputError, match="limit of 3 lines"):
         read("time_s,approach\n" + "1,north\n" * 3)
 
@@ -136,11 +141,35 @@ def test_what_is_not_a_finite_number_is_refused(column, cell):
         ["01.02.2024 23:59:06,6", "02.02.2024 00:00:10"],
         ["31-May-24 23:59:06.6", "June 1, 2024, 00:00:10"],
         ["1715612406.6", "1715612470"],
+        ["20240513T150006.6", "20240513T150110"],
+        ["15:00:06.600", "15:01:10.000"],
     ],
 )
 def test_clock_times_and_timestamps_give_exact_seconds(column, cells):
     assert seconds(column(cells), "time_s", "date") == [6.6, 70.0]
     assert seconds(column(cells[::-1]), "time_s", "date") == [70.0, 6.6]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "times_s"),
+    [
+        ("time", "0700 0715 800", [0, 900, 3600]),
+        ("time", "070015 071500", [15, 900]),
+        ("time", "700 715", [700, 715]),
+        ("time_s", "0700 0715", [700, 715]),
+        ("Time (ms)", "500 1500", [0.5, 1.5]),
+        ("time_min", "0 1.5", [0, 90]),
+        ("time", "500ms 1500ms", [0.5, 1.5]),
+        ("time", "1715612406600 1715612470000", [6.6, 70]),
+        ("time", "1715612406600000000 1715612470000000000", [6.6, 70]),
+        ("timestamp_ms", "1715612406600 1715612470000", [6.6, 70]),
+    ],
+)
+def test_the_heading_and_the_digits_give_the_unit(read, heading, cells, times_s):
+    table = read(f"{heading},approach\n" + "".join(f"{cell},north\n" for cell in cells.split()))
+    times = read_times(table, "time_s", "date")
+    assert times.seconds == times_s
+    assert bool(times.doubt) == (cells == "700 715")
 
 
 def test_a_date_column_tells_the_days_apart(read):
@@ -154,6 +183,8 @@ def test_a_date_column_tells_the_days_apart(read):
         (["15:00:00", "12"], "line 3: .*unlike '15:00:00'"),
         (["45425.6250694444", "45425.6258101852"], "a spreadsheet's count of days"),
         (["0.625069", "0.62581"], "a spreadsheet's count of days"),
+        (["5 ms"], "'5 ms' and 'time_s' differ in unit"),
+        (["07:00-07:15"], "is an interval; it needs a column `count`"),
         (["15:61:00"], "not a time like"),
         (["13:00 PM"], "not a time like"),
         (["2024-05-13 15:00", "15:01"], "line 3: only some rows have a date"),

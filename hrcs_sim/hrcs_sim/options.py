@@ -75,7 +75,9 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--out", metavar="DIR", help="a new or empty folder (default: runs/<date>_<time>)")
     source = parser.add_mutually_exclusive_group()
-    source.add_argument("--arrivals", metavar="FILE", help="CSV with time_s and approach")
+    source.add_argument(
+        "--arrivals", metavar="FILE", help="cars or counts (CSV, .xlsx), or SUMO's routes"
+    )
     source.add_argument(
         "--rate", type=float, metavar="VEH_PER_HOUR_PER_LANE", help="Poisson arrivals"
     )

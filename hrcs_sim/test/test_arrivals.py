@@ -32,7 +32,7 @@ def read(tmp_path):
         "time_s,approach,movement,speed_mps,type\n"
         "0.5,north,straight,12.5,car\n3,east,left,,\n3,west,right,10,van\n",
         "Zählung 13.05.;;;\r\n\r\nType;Time [s];Approach;Lane;Movement;Speed (m/s)\r\n"
-        " VAN ;3,0;W;1;R;10,0\r\n;;;;;\r\n;3;e;2;Left turn\r\nCar;0,5; North;1;;12,5\r\n",
+        " VAN ;3,0;W;1;R;10,0\r\n;;;;;\r\n;3;e;1;Left turn\r\nCar;0,5; North;1;;12,5\r\n",
         "timestamp\tapproach\tturn\tspeed_kmh\tvehicle type\n"
         "2024-05-13T15:00:00.5\tN\tthrough\t45\tcar\n2024-05-13T15:00:03\tE\tL\tn/a\t\n"
         "2024-05-13T15:00:03\tW\tright\t36 km/h\tvan\n",
@@ -49,7 +49,8 @@ def test_saved_forms_give_the_clean_arrivals(read, text, encoding):
         ("1,northbound", r"direction of travel.*\(south, for a car that heads north\)"),
         ("1,EB", r"\(west, for a car that heads east\)"),
         ("1,nroth", "unknown approach 'nroth'; did you mean north"),
-        ("1,north,u-turn", "unknown movement 'u-turn'; use straight, left, right"),
+        ("1,north,u-turn", r"no route goes uturn from north.*traffic.leave_out=\[uturn\]"),
+        ("1,north,hop", "unknown movement 'hop'; use straight, left, right"),
         ("1,north,,,tram", "unknown type 'tram'"),
         ("-1,north", "time_s is -1"),
         ("1e8,north", "time_s is 1e\\+08"),

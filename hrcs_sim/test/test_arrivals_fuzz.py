@@ -10,7 +10,7 @@ from hrcs_commissioning.battery_fit import fit_battery, read_motor_map
 from hrcs_core.errors import InputError
 from hrcs_core.settings import Settings
 from hrcs_core.settings.vehicles import VehicleType
-from hrcs_sim.demand.reading import read_arrivals
+from hrcs_sim.demand.reading import read_demand
 
 SETTINGS = Settings()
 ARRIVALS = [
@@ -19,6 +19,10 @@ ARRIVALS = [
     "timestamp\tapproach\n2024-05-13T15:00:01.5+02:00\tN\n2024-05-14 15:00Z\tS\n",
     "date time approach\n13/05/2024 23:59:59 N\n14/05/2024 0:00:01 S\n",
     "time;approach\n13 May 2024 15:00;N\nMay 14, 2024 3:00 AM;S\n",
+    "time,dir,movement,class,lane,count\n7:00-7:15,NB,L,bus,1,3\n7:15-7:30,EB,T,,,2\nTotal,,,,,5\n",
+    "5 Minute Counts\nDATE,TIME,INTID,NBL,SBT\n1/2/2025,0700,1,4,*\n1/2/2025,0705,2,5,6\n",
+    ",Northbound,,From East,\nEnd,Left,Thru,Left,Peds\n7:15 AM,1,2,3,4\n7:30 AM,1,2,3,4\n",
+    "[Lanes]\nRECORDNAME,INTID,NBL,NBT\nVolume,3,5,6\nGrowth,3,100,110\n[Phases]\n",
 ]
 MAPS = ["rpm,torque_nm,loss_w\n0,-50,100\n0,200,900\n2000,-50,400\n2000,200,2e3\n900,0,1.5\n"]
 PIECES = [
@@ -54,7 +58,7 @@ def assert_one_line(error, path):
 def test_damaged_arrivals(path, data):
     path.write_bytes(data)
     try:
-        arrivals = read_arrivals(path, SETTINGS)
+        arrivals = read_demand(path, SETTINGS).arrivals
     except InputError as error:
         assert_one_line(error, path)
     else:

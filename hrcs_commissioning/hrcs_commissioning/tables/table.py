@@ -1,4 +1,4 @@
-"""The one reader of CSV tables, as people and spreadsheets save them."""
+"""The one reader of tables, as people and spreadsheets save them."""
 
 from __future__ import annotations
 
@@ -7,15 +7,12 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from hrcs_commissioning.tables.sheets import MAX_COLUMNS, Sheet, read_sheets
 from hrcs_core.errors import InputError
-from hrcs_core.text import read_text
 
-MAX_LINES = 2_000_000
-MAX_LINE_LENGTH = 100_000
-MAX_COLUMNS = 1000
 MAX_CELL_LENGTH = 200  # in the wanted columns
 MAX_TITLE_LINES = 200
 
@@ -35,6 +32,26 @@ class Column:
     required: bool = True
     aliases: tuple[str, ...] = ()  # taken, in this order, where the name itself is absent
     unclear: tuple[str, ...] = ()  # headings that may mean this column, or may not
+    refuse_misspelt: bool = True  # false leaves a similar heading among the unused ones
+    may_be_empty: bool = False  # in some rows, though it is required
+
+    @property
+    def keys(self) -> list[str]:
+        return [key(name) for name in (self.name, *self.aliases)]
+
+
+@dataclass(frozen=True)
+class Header:
+    """Where a table starts in its sheet."""
+
+    index: int  # of its line, from 0
+    delimiter: str
+    headings: list[str]
+
+    def names(self, columns: Sequence[Column]) -> int:
+        """How many of the required columns it names."""
+        keys = set(map(key, self.headings))
+        return sum(column.required and not keys.isdisjoint(column.keys) for column in columns)
 
 
 @dataclass(frozen=True)
@@ -46,6 +63,13 @@ class Table:
     units: dict[str, str]
     lines: list[int]  # of each row in the file, from 1
     cells: dict[str, list[str]]
+    headings: dict[str, str] = field(default_factory=dict)  # as written, of the columns present
+    unused: list[str] = field(default_factory=list)  # headings of other columns that hold something
+
+    def only(self, rows: Sequence[int]) -> Table:
+        """The same table with only these rows."""
+        cells = {name: [column[row] for row in rows] for name, column in self.cells.items()}
+        return replace(self, lines=[self.lines[row] for row in rows], cells=cells)
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.source}: line {self.lines[row]}: {cause}")
@@ -53,12 +77,20 @@ class Table:
 
 def read_table(path: str | Path, columns: Sequence[Column]) -> Table:
     """Find the header and the delimiter, and read the rows below. Other columns are ignored."""
-    source = str(path)
-    lines = _read_lines(source)
-    start, delimiter, headings = _find_header(source, lines, columns)
+    sheets = read_sheets(path)
+    sheet = next((sheet for sheet in sheets if find_header(sheet, columns)), sheets[0])
+    return table_below(sheet, nearest_header(sheet, columns), columns)
+
+
+def table_below(sheet: Sheet, header: Header, columns: Sequence[Column]) -> Table:
+    """The rows below a header, to the end of the sheet."""
+    source, lines = sheet.source, sheet.lines
+    start, delimiter, headings = header.index, header.delimiter, header.headings
     places = _places(f"{source}: line {start + 1}", headings, columns)
     units = {column.name: column.unit for column in columns}
     table = Table(source, delimiter, units, [], {column.name: [] for column in columns})
+    table.headings.update({name: headings[place].strip() for name, place in places.items()})
+    unseen = [place for place in range(len(headings)) if place not in places.values()]
     header_keys = {name: key(headings[place]) for name, place in places.items()}
     for line, row in _rows(source, lines, start + 1, delimiter):
         if len(row) > len(headings) and any(cell.strip() for cell in row[len(headings) :]):
@@ -75,7 +107,7 @@ def read_table(path: str | Path, columns: Sequence[Column]) -> Table:
             continue
         for column in columns:
             cell = cells.get(column.name, "")
-            if column.required and not cell:
+            if column.required and not (cell or column.may_be_empty):
                 raise InputError(f"{source}: line {line}: {column.name} is empty")
             if len(cell) > MAX_CELL_LENGTH:
                 raise InputError(
@@ -83,6 +115,9 @@ def read_table(path: str | Path, columns: Sequence[Column]) -> Table:
                 )
             table.cells[column.name].append(cell)
         table.lines.append(line)
+        for place in [place for place in unseen if place < len(row) and _trim(row[place])]:
+            unseen.remove(place)
+            table.unused.append(headings[place].strip() or f"column {place + 1}")
     if not table.lines:
         raise InputError(f"{source}: no rows below the header in line {start + 1}")
     return table
@@ -93,22 +128,14 @@ def key(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
 
 
+def is_like(heading: str, name: str) -> bool:
+    """Whether a heading is probably this name, misspelt."""
+    return bool(difflib.get_close_matches(key(name), [key(heading)[:100]], cutoff=_MISSPELT))
+
+
 def quoted(cell: str) -> str:
     """A cell as it may stand in a one-line message."""
     return repr(cell if len(cell) <= 40 else cell[:37] + "...")
-
-
-def _read_lines(source: str) -> list[str]:
-    text = read_text(source)
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"{source}: more than the limit of {MAX_LINES:,} lines")
-    lines = text.split("\n")
-    if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
-        raise InputError(
-            f"{source}: line {lines.index(longest) + 1}: "
-            f"longer than the limit of {MAX_LINE_LENGTH:,} characters"
-        )
-    return lines
 
 
 def _trim(cell: str) -> str:
@@ -125,59 +152,64 @@ def _are_units(cells: Mapping[str, str], columns: Sequence[Column]) -> bool:
     return bool(given) and all(key(cell) == key(unit) for cell, unit in given)
 
 
-def _find_header(
-    source: str, lines: Sequence[str], columns: Sequence[Column]
-) -> tuple[int, str, list[str]]:
-    """The first line that names every required column, or else the one that comes closest."""
-    required = [
-        {key(name) for name in (column.name, *column.aliases)}
-        for column in columns
-        if column.required
-    ]
-    best: tuple[int, str, list[str]] | None = None
-    most = 0
-    head = [(index, line) for index, line in enumerate(lines[:MAX_TITLE_LINES]) if line.strip()]
+def possible_headers(sheet: Sheet, start: int = 0) -> Iterator[Header]:
+    """Each of the first lines from index `start`, split by each delimiter."""
+    head = list(enumerate(sheet.lines[start : start + MAX_TITLE_LINES], start))
     # Spaces come last, or a title such as "time by approach" would be taken for the header.
     for delimiters in (_DELIMITERS[:-1], _DELIMITERS[-1:]):
         for index, line in head:
-            for delimiter in delimiters:
-                headings = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            for delimiter in delimiters if line.strip() else ():
+                headings = split(line, delimiter)
                 if len(headings) > MAX_COLUMNS:
                     raise InputError(
-                        f"{source}: line {index + 1}: more than the limit of {MAX_COLUMNS} columns"
+                        f"{sheet.source}: line {index + 1}: "
+                        f"more than the limit of {MAX_COLUMNS} columns"
                     )
-                keys = set(map(key, headings))
-                found = sum(not keys.isdisjoint(names) for names in required)
-                if found == len(required):
-                    return index, delimiter, headings
-                if found > most:
-                    best, most = (index, delimiter, headings), found
-    if best is not None:
+                yield Header(index, delimiter, headings)
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of one line."""
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def find_header(sheet: Sheet, columns: Sequence[Column]) -> Header | None:
+    """The first line that names every required column."""
+    required = sum(column.required for column in columns)
+    return next((h for h in possible_headers(sheet) if h.names(columns) == required), None)
+
+
+def nearest_header(sheet: Sheet, columns: Sequence[Column]) -> Header:
+    """That line, or else the one that comes closest, so that a refusal can say what it lacks."""
+    best = find_header(sheet, columns) or max(
+        possible_headers(sheet), key=lambda header: header.names(columns), default=None
+    )
+    if best is not None and best.names(columns):
         return best
     names = ", ".join(column.name for column in columns if column.required)
-    seen = f"; line {head[0][0] + 1} is {quoted(head[0][1])}" if head else "; the file is empty"
-    raise InputError(f"{source}: no header with the columns {names}{seen}")
+    seen = "it is empty" if sheet.name else "the file is empty"
+    if best is not None:
+        seen = f"line {best.index + 1} is {quoted(sheet.lines[best.index])}"
+    raise InputError(f"{sheet.source}: no header with the columns {names}; {seen}")
 
 
 def _places(where: str, headings: Sequence[str], columns: Sequence[Column]) -> dict[str, int]:
     keys = [key(heading) for heading in headings]
     places = {}
     for column in columns:
-        name = next((k for k in map(key, (column.name, *column.aliases)) if k in keys), None)
+        name = next((k for k in column.keys if k in keys), None)
         if name is not None:
             if keys.count(name) > 1:
                 raise InputError(f"{where}: two columns are named {column.name}")
             places[column.name] = keys.index(name)
-    known = {key(name) for column in columns for name in (column.name, *column.aliases)}
+    known = {name for column in columns for name in column.keys}
     others = {k: h.strip() for k, h in zip(keys, headings, strict=True) if k not in known}
     for column in columns:
         if column.name in places:
             continue
         # Ignoring a misspelt optional column would change the result without a word.
         near = [k for k in map(key, column.unclear) if k in others]
-        near += difflib.get_close_matches(
-            key(column.name), [k for k in others if len(k) < 100], n=1, cutoff=_MISSPELT
-        )
+        near += [k for k in others if column.refuse_misspelt and is_like(k, column.name)]
         if near:
             raise InputError(
                 f"{where}: unclear column {quoted(others[near[0]])}; "

@@ -11,7 +11,7 @@ _HOUR_S = 3600.0
 
 @dataclass(frozen=True)
 class TrafficSettings:
-    """Generated arrivals, and how every car enters."""
+    """Generated arrivals, what is taken from a file, and how every car enters."""
 
     rate_per_hour: float = setting(800.0, "Poisson arrivals in each entry lane.", "veh/h", 1.0, 1e4)
     vehicles: int = setting(20, "Cars to generate when `duration_s` is 0.", "", 1, 1_000_000)
@@ -37,6 +37,15 @@ class TrafficSettings:
     )
     car_settings: tuple[str, ...] = setting(
         (), "Settings of single cars, such as `car 2 noise.position_m=0.3` or `type bus KEY=VALUE`."
+    )
+    start_s: float = setting(0.0, "Skip this much of an arrivals file.", "s", 0.0, 1e7)
+    leave_out: tuple[str, ...] = setting(
+        (), "Cars of an arrivals file to leave out: `uturn`, `north`, `north_left`, `truck`."
+    )
+    intersection: str = setting("", "Its id, in counts of several; empty takes the busiest.")
+    sheet: str = setting("", "A workbook's sheet; empty takes the totals, or else the first.")
+    count_interval_s: float = setting(
+        0.0, "Length of a count's intervals; 0 goes by the file.", "s", 0.0, 86400.0
     )
 
 

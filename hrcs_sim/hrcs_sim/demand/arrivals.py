@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice, takewhile
@@ -14,6 +15,8 @@ from hrcs_core.settings import Settings
 from hrcs_sim.randomness import exponential, stream
 
 MAX_ARRIVALS = 1_000_000
+TOO_MANY = f"more than the limit of {MAX_ARRIVALS:,} cars"
+MAX_PRIORITY = 1000
 MAX_TIME_S = 1e7  # 115 days; the simulator's clock still resolves nanoseconds there
 
 
@@ -37,13 +40,19 @@ class Arrival:
         return junction.routes[self.route]
 
 
+def check_time(time_s: float) -> None:
+    if not 0.0 <= time_s <= MAX_TIME_S:
+        raise InputError(f"time_s is {time_s:g}; it must be from 0 to {MAX_TIME_S:,.0f}")
+
+
 def check_arrival(arrival: Arrival, settings: Settings, junction: Junction) -> None:
     """Refuse a car that cannot be simulated. The caller adds where it was listed."""
-    if not 0.0 <= arrival.time_s <= MAX_TIME_S:
-        raise InputError(f"time_s is {arrival.time_s:g}; it must be from 0 to {MAX_TIME_S:,.0f}")
+    check_time(arrival.time_s)
+    if arrival.priority not in range(MAX_PRIORITY + 1):
+        raise InputError(f"priority is {arrival.priority}; it must be from 0 to {MAX_PRIORITY}")
     if arrival.speed_mps is not None and not 0.0 <= arrival.speed_mps < math.inf:
         raise InputError(f"speed_mps is {arrival.speed_mps:g}; it must be finite and not negative")
-    arrival.route_in(junction)
+    route = arrival.route_in(junction)
     name = arrival.type or settings.vehicle.type
     vehicle = settings.vehicle_types.get(name)
     if vehicle is None:
@@ -53,6 +62,8 @@ def check_arrival(arrival: Arrival, settings: Settings, junction: Junction) -> N
             f"a {name} is {vehicle.length_m:g} m by {vehicle.width_m:g} m, but the junction admits "
             f"at most {junction.max_length_m:g} m by {junction.max_width_m:g} m"
         )
+    if not route.admits(vehicle.length_m, vehicle.width_m):
+        raise InputError(f"a {name} is too large for the route {route.name}")
 
 
 def poisson_arrivals(settings: Settings, seed: int = 0) -> list[Arrival]:
@@ -81,27 +92,40 @@ def poisson_arrivals(settings: Settings, seed: int = 0) -> list[Arrival]:
 
 def _lane_arrivals(settings: Settings, seed: int, routes: Sequence[Route]) -> Iterator[Arrival]:
     traffic = settings.traffic
-    shares = {
-        "straight": max(0.0, 1.0 - traffic.left_share - traffic.right_share),
-        "left": traffic.left_share,
-        "right": traffic.right_share,
-    }
-    by_name = {route.name: route for route in routes}
-    route_shares = {route.name: shares.get(route.movement, 0.0) for route in routes}
-    if not any(route_shares.values()):  # a turning lane, or the stem of a T
-        route_shares = dict.fromkeys(route_shares, 1.0)
     type_shares = {
         "": max(0.0, 1.0 - traffic.van_share - traffic.bus_share),
         "van": traffic.van_share,
         "bus": traffic.bus_share,
     }
+    by_name = {route.name: route for route in routes}
+    route_shares = {name: _route_shares(settings, routes, name) for name in type_shares}
+    if not route_shares[""]:
+        return
     random = stream(seed, "arrivals", routes[0].lane)
     time_s = 0.0
     while True:
         time_s += exponential(random, 3600.0 / traffic.rate_per_hour)
-        route = by_name[_pick(route_shares, random.random())]
-        type_name = _pick(type_shares, random.random())
+        route_draw, type_name = random.random(), _pick(type_shares, random.random())
+        type_name = type_name if route_shares[type_name] else ""  # the lane bars that type
+        route = by_name[_pick(route_shares[type_name], route_draw)]
         yield Arrival(time_s, route.approach, route.movement, type=type_name, route=route.name)
+
+
+def _route_shares(settings: Settings, routes: Sequence[Route], type_name: str) -> dict[str, float]:
+    """The share of each route that admits the type. Routes of one movement split its share."""
+    traffic, car = settings.traffic, settings.vehicle_types[type_name or settings.vehicle.type]
+    of_movement = {
+        "straight": max(0.0, 1.0 - traffic.left_share - traffic.right_share),
+        "left": traffic.left_share,
+        "right": traffic.right_share,
+    }
+    routes = [route for route in routes if route.admits(car.length_m, car.width_m)]
+    alike = Counter(route.movement for route in routes)
+    shares = {r.name: of_movement.get(r.movement, 0.0) / alike[r.movement] for r in routes}
+    if any(shares.values()):
+        return shares
+    # A turning lane, or the stem of a T.
+    return {route.name: 1.0 for route in [r for r in routes if r.movement != "uturn"] or routes}
 
 
 def _pick(shares: Mapping[str, float], draw: float) -> str:

@@ -1,119 +1,85 @@
-"""Arrivals from a file."""
+"""Arrivals from a file of any kind."""
 
 from __future__ import annotations
 
-import difflib
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
-from hrcs_commissioning.tables.cells import numbers, seconds
-from hrcs_commissioning.tables.table import Column, Table, key, quoted, read_table
-from hrcs_core.errors import InputError
+from hrcs_commissioning.tables.sheets import Sheet, read_sheets
+from hrcs_commissioning.tables.table import Header, key, quoted
+from hrcs_core.errors import InputError, one_of
 from hrcs_core.junction import build_junction
 from hrcs_core.settings import Settings
-from hrcs_sim.demand.arrivals import MAX_ARRIVALS, Arrival, check_arrival
-
-MAX_LISTED_SPEED_MPS = 100.0
-
-_COLUMNS = (
-    Column(
-        "time_s", "s", aliases=("time_sec", "arrival_time_s", "arrival_time", "time", "timestamp")
-    ),
-    Column("approach", aliases=("from",), unclear=("direction",)),
-    Column("movement", required=False, aliases=("turn",)),
-    Column("speed_mps", "m/s", required=False, aliases=("speed (m/s)",), unclear=("speed",)),
-    Column("speed_kmh", "km/h", required=False, aliases=("speed_kph",)),
-    Column("speed_mph", "mph", required=False),
-    Column("type", required=False, aliases=("vehicle_type",)),
-    Column("date", required=False),
-)
-_PER_MPS = {"speed_mps": 1.0, "speed_kmh": 3.6, "speed_mph": 3600.0 / 1609.344}
-_SIDES = {"n": "north", "e": "east", "s": "south", "w": "west"}
-_OPPOSITE = {"north": "south", "east": "west", "south": "north", "west": "east"}
-_MOVEMENTS = {
-    **dict.fromkeys(("s", "t", "through", "thru", "ahead", "straighton"), "straight"),
-    **dict.fromkeys(("l", "leftturn", "turnleft"), "left"),
-    **dict.fromkeys(("r", "rightturn", "turnright"), "right"),
-}
+from hrcs_sim.demand.arrivals import Arrival
+from hrcs_sim.demand.columns import some
+from hrcs_sim.demand.listing import Listing
+from hrcs_sim.demand.long_tables import long_header, read_long
+from hrcs_sim.demand.placement import place
+from hrcs_sim.demand.summary import describe
+from hrcs_sim.demand.sumo_routes import read_sumo_routes
+from hrcs_sim.demand.wide_tables import read_wide, wide_header
+from hrcs_sim.demand.xml_tree import is_xml
 
 
-def read_arrivals(path: str | Path, settings: Settings) -> list[Arrival]:
-    """Read a CSV of arrivals, check each row against the settings, and sort them by time."""
-    table = read_table(path, _COLUMNS)
-    if len(table.lines) > MAX_ARRIVALS:
-        raise InputError(f"{path}: more than the limit of {MAX_ARRIVALS:,} arrivals")
-    junction = build_junction(settings)
-    sides = dict.fromkeys(route.approach for route in junction.routes.values())
-    _refuse_headings(table, sides)
-    arrivals = [
-        Arrival(time_s, approach, movement or "straight", speed_mps, type_name)
-        for time_s, approach, movement, speed_mps, type_name in zip(
-            seconds(table, "time_s", "date"),
-            _names(table, "approach", sides, _SIDES),
-            _names(table, "movement", ("straight", "left", "right"), _MOVEMENTS),
-            _speeds_mps(table),
-            _names(table, "type", settings.vehicle_types, {}),
-            strict=True,
-        )
-    ]
-    for row, arrival in enumerate(arrivals):
-        try:
-            check_arrival(arrival, settings, junction)
-        except InputError as error:
-            raise table.error(row, str(error)) from None
-    # Cars of one side that share a time keep the file's order; nothing else depends on it.
-    return sorted(arrivals, key=lambda arrival: (arrival.time_s, arrival.approach))
+@dataclass(frozen=True)
+class Demand:
+    """A file's cars, and what its user should know of how it was read."""
+
+    arrivals: list[Arrival]
+    summary: str
+    warnings: list[str]
 
 
-def _refuse_headings(table: Table, sides: Iterable[str]) -> None:
-    """Traffic counts use "northbound" for either side, depending on who made them."""
-    known = set(map(key, sides))
-    headings = {
-        spelling: side
-        for letter, side in _SIDES.items()
-        for spelling in (f"{letter}b", f"{side}bound")
-        if spelling not in known
-    }
-    for row, cell in enumerate(table.cells["approach"]):
-        if side := headings.get(key(cell)):
-            raise table.error(
-                row,
-                f"approach {quoted(cell)} is a direction of travel; name the side that the car "
-                f"comes from ({_OPPOSITE[side]}, for a car that heads {side})",
-            )
+def read_arrivals(path: str | Path, settings: Settings, seed: int = 0) -> list[Arrival]:
+    """The cars of a file, checked against the settings and sorted by time.
+
+    The seed spreads counts over their intervals. Doubts about the file are Python warnings.
+    """
+    demand = read_demand(path, settings, seed)
+    for doubt in demand.warnings:
+        warnings.warn(doubt, stacklevel=2)
+    return demand.arrivals
 
 
-def _names(
-    table: Table, column: str, allowed: Iterable[str], aliases: Mapping[str, str]
-) -> list[str]:
-    """Each cell as the allowed name that it spells. Empty cells stay empty."""
-    names = list(allowed)
-    meant = {"": ""}
-    for row, cell in enumerate(table.cells[column]):
-        if cell in meant:
-            continue
-        spelling = key(cell)
-        matches = (
-            [name for name in names if name == cell]
-            or [name for name in names if key(name) == spelling]
-            or [name for name in names if name == aliases.get(spelling)]
-        )
-        if len(matches) != 1:
-            near = matches or difflib.get_close_matches(cell[:100].lower(), names, n=1)
-            hint = f"did you mean {' or '.join(near)}?" if near else f"use {', '.join(names)}"
-            raise table.error(row, f"unknown {column} {quoted(cell)}; {hint}")
-        meant[cell] = matches[0]
-    return [meant[cell] for cell in table.cells[column]]
+def read_demand(path: str | Path, settings: Settings, seed: int = 0) -> Demand:
+    """Read a list of cars, counts or SUMO's routes. Their content tells them apart."""
+    if is_xml(path):
+        listing = read_sumo_routes(path, build_junction(settings), seed)
+    else:
+        listing = _read_table(path, settings)
+    arrivals = place(listing, settings, seed)
+    if not arrivals:
+        cause = "every count is 0"
+        if any(row.cars for row in listing.rows):
+            cause = "all are left out, or come before traffic.start_s"
+        raise InputError(f"{listing.source}: no cars: {cause}")
+    summary = describe(listing, arrivals, settings.traffic.start_s)
+    return Demand(arrivals, summary, [f"{listing.source}: {each}" for each in listing.warnings])
 
 
-def _speeds_mps(table: Table) -> list[float | None]:
-    column = next((name for name in _PER_MPS if any(table.cells[name])), "speed_mps")
-    per_mps = _PER_MPS[column]
-    speeds = numbers(table, column)
-    for row, speed in enumerate(speeds):
-        if speed is not None and not 0.0 <= speed <= MAX_LISTED_SPEED_MPS * per_mps:
-            raise table.error(
-                row,
-                f"{column} is {speed:g}; it must be from 0 to {MAX_LISTED_SPEED_MPS * per_mps:g}",
-            )
-    return [None if speed is None else speed / per_mps for speed in speeds]
+def _read_table(path: str | Path, settings: Settings) -> Listing:
+    traffic, routes = settings.traffic, build_junction(settings).routes.values()
+    approaches = list(dict.fromkeys(route.approach for route in routes))
+    sheets = read_sheets(path)
+    if traffic.sheet and sheets[0].name:
+        names = [sheet.name for sheet in sheets]
+        if traffic.sheet not in names:
+            raise InputError(f"{path}: traffic.sheet: {one_of(traffic.sheet, names)}")
+        sheets = [sheets[names.index(traffic.sheet)]]
+    tables: list[tuple[Callable[..., Listing], Sheet, Header]] = []
+    for sheet in sheets:
+        if header := long_header(sheet, approaches):
+            tables.append((read_long, sheet, header))
+        elif header := wide_header(sheet, approaches):
+            tables.append((read_wide, sheet, header))
+    if not tables:
+        return read_long(sheets[0], None, approaches, traffic)
+    tables.sort(key=lambda table: not key(table[1].name).startswith(("total", "allveh")))
+    (read, sheet, header), *others = tables
+    listing = read(sheet, header, approaches, traffic)
+    if others:
+        unread = some([quoted(other.name) for _, other, _ in others])
+        listing.warnings.append(f"other sheets are not read: {unread}; traffic.sheet picks one")
+    return listing

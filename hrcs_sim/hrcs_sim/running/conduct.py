@@ -34,7 +34,8 @@ def conduct(
     nodes: OperableNodes | None = None,
 ) -> int:
     """Run the scenario into the folder, print the summary, and return the exit status."""
-
+    for remark in scenario.remarks:
+        print(remark, file=sys.stderr if remark.startswith("warning") else sys.stdout, flush=True)
     run = partial(
         simulate,
         scenario.settings,

@@ -11,7 +11,7 @@ from hrcs_core.junction import build_junction
 from hrcs_core.settings import Settings, load_settings, override
 from hrcs_core.settings.fault_script import parse_fault
 from hrcs_sim.demand.arrivals import Arrival, check_arrival, poisson_arrivals
-from hrcs_sim.demand.reading import read_arrivals
+from hrcs_sim.demand.reading import read_demand
 from hrcs_sim.world.drive_by_wire import DriveByWire
 from hrcs_sim.world.fleet import CarSettings
 from hrcs_sim.world.round_trips import read_round_trips
@@ -25,6 +25,7 @@ class Scenario:
     settings: Settings
     arrivals: Sequence[Arrival]
     seed: int
+    remarks: Sequence[str] = ()  # on how the arrivals were read, for the person who runs it
 
 
 def load_scenario(
@@ -50,13 +51,23 @@ def load_scenario(
     if duration is not None:
         traffic["traffic.duration_s"] = duration
     settings = override(settings, traffic)
-    listed = (
-        poisson_arrivals(settings, seed) if arrivals is None else read_arrivals(arrivals, settings)
-    )
+    remarks = []
+    if arrivals is None:
+        listed = poisson_arrivals(settings, seed)
+    else:
+        demand = read_demand(arrivals, settings, seed)
+        listed = demand.arrivals
+        remarks = [demand.summary, *(f"warning: {doubt}" for doubt in demand.warnings)]
     kept = [arrival for arrival in listed if duration is None or arrival.time_s < duration]
     if not kept:
-        raise InputError(f"no car arrives in the first {settings.traffic.duration_s:g} s")
-    scenario = Scenario(settings, kept[:vehicles], seed)
+        first = (
+            f"; the first comes at {listed[0].time_s:g} s: see traffic.start_s" if listed else ""
+        )
+        raise InputError(f"no car arrives in the first {settings.traffic.duration_s:g} s{first}")
+    kept = kept[:vehicles]
+    if remarks and len(kept) < len(listed):
+        remarks[0] += f"\n  This run takes the first {len(kept):,}."
+    scenario = Scenario(settings, kept, seed, remarks)
     check_scenario(scenario)
     return scenario
 

@@ -32,11 +32,11 @@ def rates(options: Options, *own: int) -> tuple[float, ...]:
     return (options.value(options.configs("default")[0], RATE),) if options.sets(RATE) else own
 
 
-def file_arrivals(options: Options, settings: Settings) -> dict[str, Any]:
+def file_arrivals(options: Options, settings: Settings, seed: int = 0) -> dict[str, Any]:
     """A case's arguments for the user's arrivals, cut off as `--set` or `--quick` asks."""
     if options.arrivals is None:
         return {}
-    arrivals = sorted(read_arrivals(options.arrivals, settings), key=lambda each: each.time_s)
+    arrivals = read_arrivals(options.arrivals, settings, seed)
     if options.sets("traffic.duration_s") and settings.traffic.duration_s:
         arrivals = [each for each in arrivals if each.time_s < settings.traffic.duration_s]
     if options.sets("traffic.vehicles") or options.quick:

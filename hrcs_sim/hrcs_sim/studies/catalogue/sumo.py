@@ -103,7 +103,7 @@ def _driven_cases(options: Options) -> list[Case]:
     seeds = options.seed_range(1 if options.arrivals else 5, quick=1)
     cases = []
     for (site, (settings, network)), seed in product(_sites(options).items(), seeds):
-        arguments = {"network_xml": network, **common.file_arrivals(options, settings)}
+        arguments = {"network_xml": network, **common.file_arrivals(options, settings, seed)}
         labels = {"junction": site, "driver": _OURS}
         cases.append(make_case(measures.sumo_driven, settings, seed, labels, **arguments))
         # However small the study, the control needs enough cars for some to meet.

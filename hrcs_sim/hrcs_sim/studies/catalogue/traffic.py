@@ -19,9 +19,13 @@ def demands(options: Options) -> Iterator[tuple[Any, int, Settings, dict[str, An
     (config,) = options.configs("default")
     if options.arrivals is not None:
         settings = options.settings(config, {}, {})
-        arguments = common.file_arrivals(options, settings)
         for seed in options.seed_range(1, quick=1):
-            yield options.arrivals.name, seed, settings, arguments
+            yield (
+                options.arrivals.name,
+                seed,
+                settings,
+                common.file_arrivals(options, settings, seed),
+            )
         return
     for rate in common.rates(options, *common.RATES):
         settings = options.settings(
