@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hrcs_analysis.collect.odometry import integral, project, slope
 from hrcs_analysis.collect.status import Diary
+from hrcs_analysis.scatter import position_scatter_m, speed_scatter_mps
 from hrcs_analysis.trace import Trace
 from hrcs_analysis.tracking import Tracking
 from hrcs_core.records import SIMULATION_EPOCH_S, Floats
@@ -71,7 +72,9 @@ class Observer:
             self._see("position_noise", error_m, noise.position_m, 2e-3)
             self._see("speed_noise", error_mps, noise.speed_mps, 1e-2)
         elif trace.source == "odometry":
-            error_m, error_mps = _scatter(trace)
+            drift_m = trace.position_m - integral(trace.time_s, trace.speed_mps)
+            error_m = position_scatter_m(trace.time_s, drift_m)
+            error_mps = speed_scatter_mps(trace.time_s, trace.speed_mps)
             self._see("position_noise", error_m, noise.position_m, noise.position_m)
             self._see("speed_noise", error_mps, noise.speed_mps, noise.speed_mps)
         if trace.model is not None:
@@ -109,19 +112,6 @@ def _true_noise(trace: Trace, diary: Diary, bumper_offset_m: float) -> tuple[Flo
         front_m - np.interp(time_s, trace.time_s, trace.position_m),
         fixes["speed_mps"] - np.interp(time_s, trace.time_s, trace.speed_mps),
     )
-
-
-def _scatter(trace: Trace) -> tuple[Floats, Floats]:
-    """Fixes less their own mean over a second. An error that changes more slowly stays hidden."""
-    time_s = trace.time_s
-    inner = (time_s > time_s[0] + 0.5) & (time_s < time_s[-1] - 0.5)
-
-    def ripple(values: Floats) -> Floats:
-        return values - slope(time_s, integral(time_s, values))
-
-    drift_m = trace.position_m - integral(time_s, trace.speed_mps)
-    # A change of acceleration leaves a ripple too, which a second pass takes out.
-    return ripple(drift_m)[inner], ripple(ripple(trace.speed_mps))[inner]
 
 
 def _disturbance(trace: Trace, model: VehicleType) -> tuple[Floats, Floats | float]:

@@ -28,22 +28,27 @@ def free_picture(out: Path) -> Path:
     return picture
 
 
+def write_settings(text: str, out: Path, notes: Sequence[str]) -> None:
+    """Write a new settings file, with `notes` as comments at its head."""
+    check_free(out)
+    # Notes quote ids from the user's files, which must not break out of a comment.
+    printable = ("".join(c if c.isprintable() else " " for c in note) for note in notes)
+    lines = [line for note in printable for line in textwrap.wrap(note, 96, subsequent_indent="  ")]
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with out.open("x", encoding="utf-8") as file:
+            file.write("".join(f"# {line}\n" for line in lines) + text)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written: {error.strerror}") from None
+
+
 def write_site(settings: Settings, out: Path, notes: Sequence[str] = ()) -> Path:
     """Write the settings that differ from the defaults, under `notes`. Returns the picture."""
     from hrcs_commissioning.site_drawing import draw_site
 
-    check_free(out)
     junction, kind = build_junction(settings), settings.vehicle_types[settings.vehicle.type]
-    # Notes quote ids from the user's files, which must not break out of a comment.
-    printable = ("".join(c if c.isprintable() else " " for c in note) for note in notes)
-    lines = [line for note in printable for line in textwrap.wrap(note, 96, subsequent_indent="  ")]
-    header = "".join(f"# {line}\n" for line in [f"Site {junction.fingerprint}", *lines])
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with out.open("x", encoding="utf-8") as file:
-            file.write(header + settings_to_yaml(settings, only_changes=True))
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written: {error.strerror}") from None
+    text = settings_to_yaml(settings, only_changes=True)
+    write_settings(text, out, [f"Site {junction.fingerprint}", *notes])
     picture = free_picture(out)
     title = f"{out.name}, site {junction.fingerprint}"
     draw_site(junction, (kind.length_m, kind.width_m), title, picture)

@@ -12,7 +12,19 @@ from typing import NoReturn
 from hrcs_core import __version__
 from hrcs_core.errors import InputError
 
-COMMANDS = ("sim", "analyze", "replay", "check", "fit", "study", "bench", "console", "ctl")
+COMMANDS = (
+    "sim",
+    "analyze",
+    "replay",
+    "check",
+    "survey",
+    "calibrate",
+    "fit",
+    "study",
+    "bench",
+    "console",
+    "ctl",
+)
 _EPILOG = """\
 example:
   hrcs sim --rate 800 --vehicles 40 --out runs/first

@@ -139,6 +139,11 @@ def settings_to_yaml(settings: Settings, only_changes: bool = False) -> str:
             branch = branch.setdefault(heading, {})
         if not skipped:
             branch[last] = value
+    return parameter_file(tree)
+
+
+def parameter_file(tree: Mapping[str, Any]) -> str:
+    """The text of a file that gives these nested values to every node."""
     whole = {"/**": {document.PARAMETERS: tree}}
     return yaml.dump(whole, Dumper=_Dumper, sort_keys=False, width=96, allow_unicode=True)
 
