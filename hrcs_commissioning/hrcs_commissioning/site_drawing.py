@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import combinations
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 import shapely
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
@@ -26,8 +28,10 @@ _KIND_COLOURS = {
 _Size = tuple[float, float]
 
 
-def draw_site(junction: Junction, size: _Size, title: str, file: Path) -> None:
-    """Write the picture, for vehicles of one (length, width)."""
+def draw_site(
+    junction: Junction, size: _Size, title: str, file: Path, streets: Sequence[np.ndarray] = ()
+) -> None:
+    """Write the picture, for vehicles of one (length, width), over the lines of a map's lanes."""
     if file.suffix.lower() not in FORMATS:
         raise InputError(f"{file}: a drawing's name must end in {', '.join(FORMATS)}")
     figure = Figure(figsize=(16, 6.2), layout="constrained")
@@ -36,6 +40,15 @@ def draw_site(junction: Junction, size: _Size, title: str, file: Path) -> None:
     _draw_lanes(whole, junction, size)
     _draw_junction(close, junction, size)
     _draw_table(table, junction, size)
+    for axes in (whole, close):
+        under = [line[:, :2] - junction.centre for line in streets]
+        axes.add_collection(
+            LineCollection(under, colors="#b0b0b0", lw=0.7, zorder=1.5), autolim=False
+        )
+    save_figure(figure, file)
+
+
+def save_figure(figure: Figure, file: Path) -> None:
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(file, dpi=100, bbox_inches="tight")
@@ -85,7 +98,8 @@ def _draw_lanes(axes: Axes, junction: Junction, size: _Size) -> None:
 def _hold_lines(junction: Junction, size: _Size) -> list[tuple[float, float, float]]:
     """None on an impossible site, which is drawn all the same, to show what is wrong."""
     try:
-        return [r.point(junction.hold_line_m(r.name, size)) for r in junction.routes.values()]
+        routes = (route for route in junction.routes.values() if route.admits(*size))
+        return [route.point(junction.hold_line_m(route.name, size)) for route in routes]
     except InputError:
         return []
 

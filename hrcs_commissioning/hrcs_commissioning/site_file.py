@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hrcs_core.errors import InputError
 from hrcs_core.junction import build_junction
+from hrcs_core.junction.streets.line import Line
 from hrcs_core.settings import Settings, settings_to_yaml
 
 
@@ -42,7 +43,9 @@ def write_settings(text: str, out: Path, notes: Sequence[str]) -> None:
         raise InputError(f"{out}: cannot be written: {error.strerror}") from None
 
 
-def write_site(settings: Settings, out: Path, notes: Sequence[str] = ()) -> Path:
+def write_site(
+    settings: Settings, out: Path, notes: Sequence[str] = (), streets: Sequence[Line] = ()
+) -> Path:
     """Write the settings that differ from the defaults, under `notes`. Returns the picture."""
     from hrcs_commissioning.site_drawing import draw_site
 
@@ -51,5 +54,5 @@ def write_site(settings: Settings, out: Path, notes: Sequence[str] = ()) -> Path
     write_settings(text, out, [f"Site {junction.fingerprint}", *notes])
     picture = free_picture(out)
     title = f"{out.name}, site {junction.fingerprint}"
-    draw_site(junction, (kind.length_m, kind.width_m), title, picture)
+    draw_site(junction, (kind.length_m, kind.width_m), title, picture, streets)
     return picture

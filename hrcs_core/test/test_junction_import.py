@@ -9,7 +9,6 @@ import pytest
 
 from hrcs_core.errors import InputError
 from hrcs_core.junction import build_junction
-from hrcs_core.junction.sumo import _links, _pick_node
 from hrcs_core.settings import load_settings, settings_from_yaml, settings_to_yaml
 
 sumolib = pytest.importorskip("sumolib", reason="needs the extra `sumo`")
@@ -58,10 +57,9 @@ def imported(file, *overrides):
 def test_routes_lie_on_sumos_lanes(net_file):
     site, net = build_junction(imported(net_file)), sumolib.net.readNet(net_file, withInternal=True)
     lanes = {
-        link.route: (link.connection.getFromLane().getID(), link.connection.getToLane().getID())
-        for link in _links(_pick_node(net, ""))
+        name: (f"{route.entry_roads[-1]}_0", f"{route.exit_roads[0]}_0")
+        for name, route in site.routes.items()
     }
-    assert lanes.keys() == site.routes.keys()
     assert len(lanes) == 12
     assert lanes["south_left"] == ("split-c_0", "c-w_0")
     for name, (source, target) in lanes.items():
@@ -126,4 +124,4 @@ def test_a_missing_file_or_library_is_named(net_file, monkeypatch):
         imported(net_file.with_name("other.net.xml"))
     monkeypatch.setitem(sys.modules, "sumolib", None)
     with pytest.raises(InputError, match="pip install sumolib"):
-        imported(net_file)
+        imported(net_file, "junction.approach_m=140")

@@ -17,6 +17,7 @@ COMMANDS = (
     "analyze",
     "replay",
     "check",
+    "import",
     "survey",
     "calibrate",
     "fit",

@@ -7,7 +7,7 @@ import enum
 import hashlib
 import json
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import product
@@ -20,13 +20,13 @@ from hrcs_core.junction.layout import SiteError, build_routes
 from hrcs_core.junction.path import Point
 from hrcs_core.junction.route import Route
 from hrcs_core.junction.site import JunctionSettings, RuleSettings
-from hrcs_core.junction.sweep import Size, Sweep, following_overhang_m
+from hrcs_core.junction.sweep import Ground, Size, Sweep, area_of, following_overhang_m, sweep_of
 
 # Shares of the greatest length whose sweeps stand for every admitted vehicle's.
 _LENGTH_SHARES = (1.0, 0.7, 0.4, 0.1)
 # Sizes come over the radio, so the caches are bounded.
 _CACHED_PAIRS = 32768
-_CACHED_SWEEPS = 512
+_CACHED_LINES = 512
 # Keys of lanes and routes that always count in the fingerprint. Others count once they are set,
 # so that the sites in bags of format 1 keep theirs.
 _FORMAT_1_KEYS = {
@@ -68,14 +68,20 @@ class Junction:
     def __init__(self, site: JunctionSettings, rules: RuleSettings, protocol: Hashable) -> None:
         self.routes: Mapping[str, Route] = build_routes(site, rules)
         self.max_length_m, self.max_width_m = site.max_length_m, site.max_width_m
-        self.fingerprint = _fingerprint(site, rules, protocol)
-        self._site, self._rules = site, rules
+        self._site, self._rules, self._protocol = site, rules, protocol
         self._step_m = max(site.max_width_m / 10, site.max_length_m / 100)
-        self._sweep = lru_cache(_CACHED_SWEEPS)(self._new_sweep)
+        self._grounds = {
+            name: Ground(route, self._step_m, site.max_length_m)
+            for name, route in self.routes.items()
+        }
         self._touching = lru_cache(_CACHED_PAIRS)(self._new_touching)
         self._conflict = lru_cache(_CACHED_PAIRS)(self._new_conflict)
         self._extra_gap_m = lru_cache(_CACHED_PAIRS)(self._new_extra_gap_m)
-        self._hold_line_m = lru_cache(_CACHED_SWEEPS)(self._new_hold_line_m)
+        self._hold_line_m = lru_cache(_CACHED_LINES)(self._new_hold_line_m)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return _fingerprint(self._site, self._rules, self._protocol)
 
     def route_for(self, approach: str, movement: str) -> Route:
         """The first route that makes a movement from an approach."""
@@ -149,11 +155,16 @@ class Junction:
         """The ground that a vehicle may cover on a route, its lateral margin included."""
         return self._sweep(route, size).area
 
+    def contacts(self, route: str, size: Size, other: str) -> list[tuple[float, float]]:
+        """The stretches of a route on which a body can touch any vehicle that `other` admits."""
+        sizes = tuple(map(self._widened, admitted_sizes(self.routes[other])))
+        return self._sweep(route, size).stretches(area_of(self._grounds[other], sizes))
+
     def _widened(self, size: Size) -> Size:
         return size[0], size[1] + 2 * self._rules.lateral_margin_m
 
-    def _new_sweep(self, route: str, size: Size) -> Sweep:
-        return Sweep(self.routes[route], self._widened(size), self._step_m, self.max_length_m)
+    def _sweep(self, route: str, size: Size) -> Sweep:
+        return sweep_of(self._grounds[route], self._widened(size))
 
     def _new_touching(
         self, a: str, a_size: Size, b: str, b_size: Size
@@ -196,22 +207,6 @@ class Junction:
         sizes = self._widened(size), self._widened(leader_size)
         return following_overhang_m(behind, sizes[0], ahead, sizes[1], self._step_m)
 
-    @cached_property
-    def _admitted_areas(self) -> dict[str, shapely.Geometry]:
-        """For each route, the ground that any admitted vehicle may cover."""
-        areas = {
-            name: shapely.union_all([self.swept_area(name, size) for size in admitted_sizes(route)])
-            for name, route in self.routes.items()
-        }
-        shapely.prepare(list(areas.values()))
-        return areas
-
-    def _contacts(self, name: str, size: Size) -> Iterator[tuple[Route, float, float]]:
-        """The front positions between which a body can touch the vehicles of each route."""
-        for other in self.routes.values():
-            if span := self._sweep(name, size).touching(self._admitted_areas[other.name]):
-                yield other, *span
-
     def _new_hold_line_m(self, name: str, size: Size) -> float:
         route = self.routes[name]
         largest = route.max_length_m, route.max_width_m
@@ -220,7 +215,10 @@ class Junction:
             if not route.admits(*size):
                 return line_m
         line_m = route.entry_m
-        for other, start_m, end_m in self._contacts(name, size):
+        for other in self.routes.values():
+            if not (spans := self.contacts(name, size, other.name)):
+                continue
+            start_m, end_m = spans[0][0], spans[-1][1]
             if other.lane != route.lane:
                 line_m = min(line_m, start_m)
                 if start_m <= 0.0:

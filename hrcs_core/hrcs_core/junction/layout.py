@@ -10,7 +10,7 @@ import shapely
 
 from hrcs_core.errors import InputError, one_of
 from hrcs_core.junction import path
-from hrcs_core.junction.path import Path, Piece, Point
+from hrcs_core.junction.path import Path, Piece, Point, Pose
 from hrcs_core.junction.route import Route
 from hrcs_core.junction.site import (
     ALL_MOVEMENTS,
@@ -109,7 +109,7 @@ def _points(key: str, numbers: Sequence[float]) -> list[Point]:
     return list(zip(numbers[::2], numbers[1::2], strict=True))
 
 
-def _thinned(points: Sequence[Point], site: JunctionSettings) -> list[Point]:
+def thinned(points: Sequence[Point], site: JunctionSettings) -> list[Point]:
     """Without the points that survey error explains, which would read as curvature.
 
     The ends of a chord err too, so it takes twice the tolerance to make a straight line one leg.
@@ -126,7 +126,7 @@ def smoothed(key: str, points: Sequence[Point], site: JunctionSettings) -> list[
         raise SiteError(key, f"is {length_m:.0f} m long, over {MAX_LANE_M:.0f} m; check for a typo")
     if length_m < site.max_width_m / 2:
         raise SiteError(key, "needs two or more points well apart, in metres (not degrees)")
-    kept = _thinned(points, site)
+    kept = thinned(points, site)
     if len(set(kept)) < max(2, len(kept)) or not shapely.LineString(kept).is_simple:
         raise SiteError(key, "crosses or doubles back on itself; check the order of its points")
     if shapely.LineString(kept).length < 0.7 * length_m:
@@ -219,6 +219,8 @@ def inner_path(
         raise SiteError(key, cause)
     bearing = math.atan2(end[1] - start[1], end[0] - start[0])
     behind = max(abs(path.wrap(bearing - pose[2])) for pose in (start, end)) > math.radians(100)
+    if way.corners_m:
+        return _round_corners(f"{key}.corners_m", way, start, end, site)
     if behind and not way.via_m:
         raise SiteError(key, f"exit {way.exit} starts behind the end of entry {way.entry}")
     if not way.via_m:
@@ -230,14 +232,31 @@ def inner_path(
         for point in _points(key, way.via_m)
         if min(math.dist(point, start[:2]), math.dist(point, end[:2])) > clear_m
     ]
-    # The way round a roundabout may end beside its start.
-    reach_m = 100 * site.max_width_m if len(via) > 3 else 3 * span_m
-    if not via or max(math.dist(point, start[:2]) for point in via) > reach_m:
+    if not via or max(math.dist(point, start[:2]) for point in via) > 3 * span_m:
         raise SiteError(key, "its points must lie inside the junction, between the two lanes")
-    kept = _thinned([start[:2], *via, end[:2]], site)
+    kept = thinned([start[:2], *via, end[:2]], site)
     if len(set(kept)) < len(kept):
         raise SiteError(key, "passes the same point twice")
     return _drivable(key, path.through(start, kept[1:-1], end), site, "check the points there")
+
+
+def _round_corners(
+    key: str, way: Connection, start: Pose, end: Pose, site: JunctionSettings
+) -> list[Piece]:
+    """The first and last corners move onto the lanes' own lines, so that there is no kink."""
+    corners = _points(key, way.corners_m)
+    if way.via_m or len(corners) < 2:
+        raise SiteError(key, "needs two or more corners, and no via_m")
+    for index, pose, sign in ((0, start, 1), (-1, end, -1)):
+        lane = Piece(*pose, 0.0, 0.0)
+        along_m, aside_m = lane.foot(*corners[index])
+        if sign * along_m <= abs(aside_m):
+            raise SiteError(key, "must start ahead of the entry, and end in line with the exit")
+        corners[index] = lane.pose(along_m)[:2]
+    points = [start[:2], *corners, end[:2]]
+    if not all(0 < math.dist(a, b) < 100 * site.max_width_m for a, b in pairwise(points)):
+        raise SiteError(key, "its corners must differ, and lie inside the junction")
+    return _drivable(key, path.rounded(points), site, "check the corners there")
 
 
 def _shared_lane(name: str, entries: Mapping[str, EntryLane], site: JunctionSettings) -> str:

@@ -58,19 +58,32 @@ def _legs(points: Sequence[Point]) -> list[tuple[float, float]]:
     return [(math.dist(a, b), math.atan2(b[1] - a[1], b[0] - a[0])) for a, b in pairwise(points)]
 
 
-def rounded(points: Sequence[Point], cut_m: float = math.inf) -> list[Piece]:
-    """A polyline with each corner made the widest arc that fits and cuts it by at most `cut_m`."""
-    legs = _legs(points)
+def _corners(legs: Sequence[tuple[float, float]]) -> tuple[list[float], list[float]]:
+    """The turn at each point, and the length of leg that each metre of radius takes up there."""
     turns = [0.0, *(wrap(b[1] - a[1]) for a, b in pairwise(legs)), 0.0]
     turns = [turn if abs(turn) > _NO_TURN_RAD else 0.0 for turn in turns]
-    slopes = [math.tan(abs(turn) / 2) for turn in turns]
-    radii = [0.0] * len(turns)
+    return turns, [math.tan(abs(turn) / 2) for turn in turns]
+
+
+def corner_radii_m(points: Sequence[Point], cut_m: float) -> list[float]:
+    """At each point, the widest arc that fits and cuts the corner by at most `cut_m`."""
+    legs = _legs(points)
+    turns, slopes = _corners(legs)
+    radii = [math.inf] * len(turns)
     for i, turn in enumerate(turns):
         if turn:
             # Two corners share the leg between them so that their radii would be equal.
             before = legs[i - 1][0] / (slopes[i - 1] + slopes[i])
             after = legs[i][0] / (slopes[i] + slopes[i + 1])
             radii[i] = min(before, after, cut_m / (slopes[i] * math.tan(abs(turn) / 4)))
+    return radii
+
+
+def rounded(points: Sequence[Point], cut_m: float = math.inf) -> list[Piece]:
+    """A polyline with each corner made an arc of `corner_radii_m`."""
+    legs = _legs(points)
+    turns, slopes = _corners(legs)
+    radii = [0.0 if math.isinf(radius) else radius for radius in corner_radii_m(points, cut_m)]
     pieces = []
     for i, (length, heading) in enumerate(legs):
         leg = Piece(*points[i], heading, length, 0.0)

@@ -73,6 +73,13 @@ class Connection:
     roads: tuple[str, ...] = setting(
         (), "The map's ids of the roads inside the junction, in order."
     )
+    corners_m: tuple[float, ...] = setting(
+        (),
+        "For a long way through, in place of `via_m`: x, y, ... of corners, each fully rounded.",
+        "m",
+        -_FAR_M,
+        _FAR_M,
+    )
 
 
 @dataclass(frozen=True)

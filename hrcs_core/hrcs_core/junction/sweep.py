@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +19,7 @@ Size = tuple[float, float]
 _CORNERS = np.array([(1.0, 1.0), (1.0, -1.0), (-1.0, -1.0), (-1.0, 1.0)]) / 2
 _STRAIGHT_RAD = 1e-6
 _COARSE_STEPS = 200
+_CACHED_SWEEPS = 768  # sizes come over the radio, so the cache is bounded
 _TURNED_BACK_RAD = math.radians(135)
 
 
@@ -79,16 +82,49 @@ class Sweep:
         self.area = shapely.union_all(_hulls(first[starts], second[stops - 1]))
         shapely.prepare(self.area)
 
+    def stretches(self, area: shapely.Geometry) -> list[tuple[float, float]]:
+        """Each stretch of front positions on which the body touches an area, in order."""
+        hits = np.sort(self._cells.query(area, predicate="intersects"))
+        runs = np.split(hits, np.flatnonzero(np.diff(hits) > 1) + 1) if len(hits) else []
+        edges = [-math.inf, *self.fronts_m[1:-1].tolist(), math.inf]
+        return [(edges[run[0]], edges[run[-1] + 1]) for run in runs]
+
     def touching(self, area: shapely.Geometry) -> tuple[float, float] | None:
         """Front positions outside which the body is clear of an area; infinite if it never is."""
-        hits = self._cells.query(area, predicate="intersects")
-        if not len(hits):
-            return None
-        first, last = int(hits.min()), int(hits.max()) + 1
-        return (
-            float(self.fronts_m[first]) if first > 0 else -math.inf,
-            float(self.fronts_m[last]) if last < len(self.fronts_m) - 1 else math.inf,
-        )
+        found = self.stretches(area)
+        return (found[0][0], found[-1][1]) if found else None
+
+
+@dataclass(frozen=True)
+class Ground:
+    """A route as far as its sweeps depend on it.
+
+    Fitting a site to its street makes many sites that differ in a route or two. Equal grounds
+    share their sweeps, so the other routes cost nothing.
+    """
+
+    route: Route = field(compare=False)
+    step_m: float
+    reach_m: float
+    _shape: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        route = self.route
+        shape = route.path.pieces, route.entry_m, route.exit_m, route.exit_lane_m
+        object.__setattr__(self, "_shape", repr(shape))
+
+
+@lru_cache(_CACHED_SWEEPS)
+def sweep_of(ground: Ground, size: Size) -> Sweep:
+    return Sweep(ground.route, size, ground.step_m, ground.reach_m)
+
+
+@lru_cache(_CACHED_SWEEPS // 4)
+def area_of(ground: Ground, sizes: tuple[Size, ...]) -> shapely.Geometry:
+    """The ground that bodies of these sizes cover between them."""
+    area = shapely.union_all([sweep_of(ground, size).area for size in sizes])
+    shapely.prepare(area)
+    return area
 
 
 def overlapping(a: Array, a_size: Size, b: Array, b_size: Size) -> NDArray[np.bool_]:

@@ -179,15 +179,31 @@ def _apply(base: Settings, entries: Iterable[Entry], source: str, for_a_car: boo
 def _with_checked_site(settings: Settings, places: Mapping[str, str], source: str) -> Settings:
     try:
         if settings.junction.sumo_net:
-            from hrcs_core.junction.sumo import import_sumo
-
-            settings = dataclasses.replace(settings, junction=import_sumo(settings.junction))
+            settings = _with_imported_site(settings, places)
         routes = build_junction(settings).routes
         if settings.vehicle.route and settings.vehicle.route not in routes:
             raise SiteError("vehicle.route", one_of(settings.vehicle.route, routes))
     except SiteError as error:
         raise InputError(f"{_place_of(error.key, places) or source}: {error}") from None
     return settings
+
+
+def _with_imported_site(settings: Settings, written: Iterable[str]) -> Settings:
+    """The import fits those of the site's settings that the user has left alone."""
+    from hrcs_core.junction.streets.importing import commitment_s
+    from hrcs_core.junction.sumo import import_sumo
+
+    usual, values = schema.flatten(Settings()), schema.flatten(settings)
+    fixed = {*written, *(key for key in usual if values.get(key) != usual[key])}
+    # A lower site-wide size would refuse the types in a car's own file; routes bar them instead.
+    found = import_sumo(
+        settings.junction, settings.rules, frozenset({*fixed, "junction.max_length_m"})
+    )
+    protocol = settings.protocol
+    if "protocol.max_commitment_s" not in fixed:
+        needed_s = max(protocol.max_commitment_s, commitment_s(found.site, found.rules))
+        protocol = dataclasses.replace(protocol, max_commitment_s=needed_s)
+    return dataclasses.replace(settings, junction=found.site, rules=found.rules, protocol=protocol)
 
 
 def _place_of(key: str, places: Mapping[str, str]) -> str:

@@ -1,0 +1,1 @@
+"""`hrcs import`: from the maps that people have to a site file."""
