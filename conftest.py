@@ -132,6 +132,15 @@ def ros(tmp_path: Path) -> Iterator[Ros]:
             child.end()
 
 
+@pytest.fixture
+def programs(tmp_path: Path) -> Iterator[Ros]:
+    """As `ros`, for children that do not use DDS."""
+    children = Ros(dict(os.environ), tmp_path)
+    yield children
+    for child in children.children:
+        child.end()
+
+
 @pytest.fixture(scope="module")
 def browser():
     """Headless Chromium, which makes no requests of its own."""
@@ -144,6 +153,25 @@ def browser():
         yield driver.chromium.launch(
             executable_path=program, args=quiet.split(), timeout=1e3 * DEADLINE_S
         )
+
+
+@pytest.fixture
+def open_page(browser):
+    """Opens a served page. The test fails if a script does, or if another server is asked."""
+    context, trouble = browser.new_context(), []
+    context.set_default_timeout(1e3 * DEADLINE_S)
+
+    def load(address: str, width: int = 1280):
+        page, own = context.new_page(), address.rpartition("/")[0] + "/"
+        page.set_viewport_size({"width": width, "height": 720})
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("request", lambda sent: sent.url.startswith(own) or trouble.append(sent.url))
+        page.goto(address)
+        return page
+
+    yield load
+    context.close()
+    assert not trouble
 
 
 @pytest.hookimpl(tryfirst=True)  # before pytest-xdist reads the groups

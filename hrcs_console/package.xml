@@ -11,7 +11,6 @@
   <exec_depend>hrcs_core</exec_depend>
   <exec_depend>python3-tornado</exec_depend>
   <exec_depend>rclpy</exec_depend>
-  <!-- rosdep has no key for plotly; see docs/install.md. -->
 
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>

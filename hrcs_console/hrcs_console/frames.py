@@ -10,12 +10,13 @@ from hrcs_analysis.roads import lane_width_m, site_outline
 from hrcs_console.feed import Snapshot
 from hrcs_console.overview import Car, overview_of
 from hrcs_coordinator.concerns import Concern, printable
-from hrcs_core.junction import Route, build_junction
+from hrcs_core.junction import Conflict, ConflictKind, Junction, Route
 from hrcs_core.records import SIMULATION_EPOCH_S, Announcement, Phase, State
 from hrcs_core.settings import Settings
 from hrcs_core.wellformed import MalformedError, check_registration, check_state
 
 _Size = tuple[float, float]
+_Rival = tuple[Announcement, Conflict]
 _Outline = list[list[float]]  # all x, then all y
 _STRIP_POINTS = 8
 _FAR_M = 1e5
@@ -27,7 +28,8 @@ class Frames:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._junction = build_junction(settings)
+        # Not the shared one: prepared shapes may not be used by two threads at once.
+        self._junction = Junction(settings.junction, settings.rules, settings.protocol)
         self._lane_m = lane_width_m(self._junction)
         self._largest = self._junction.max_length_m, self._junction.max_width_m
 
@@ -85,16 +87,18 @@ class Frames:
         heard = car.announcement
         if heard is None or not car.live:
             return drawing
-        if car.status is None:
-            drawing["waitsFor"] = self._last_rival(heard, others)
+        rivals = self._rivals(heard, others)
+        if car.status is None and car.place and rivals:
+            drawing["waitsFor"] = f"after {printable(rivals[-1][0].registration.vehicle_id)}"
         if tube := _tube_m(car, heard):
             drawing["tube"] = self._strip(route, tube[0] - size[0], tube[1], 1.25 * size[1])
         hold_m = self._junction.hold_line_m(heard.registration.route, _size_of(heard))
-        granted_m = min(self._authority_m(car), route.exit_m)
         start_m = max(hold_m, car.position_m - size[0])
-        if car.committed and granted_m > start_m:
-            drawing["granted"] = self._strip(route, start_m, granted_m, self._lane_m)
-        elif not car.committed and car.position_m < hold_m:
+        end_m = min(self._granted_m(car, rivals), route.exit_m)
+        leads = not any(_same_lane(area) and other.position_m < hold_m for other, area in rivals)
+        if end_m > start_m:
+            drawing["granted"] = self._strip(route, start_m, end_m, self._lane_m)
+        elif leads and car.position_m < hold_m:
             drawing["hold"] = self._across(route, hold_m)
         return drawing
 
@@ -106,27 +110,37 @@ class Frames:
         known = self._settings.vehicle_types.get(car.status.vehicle_type if car.status else "")
         return (known.length_m, known.width_m) if known else self._largest
 
-    def _authority_m(self, car: Car) -> float:
-        """How far a committed car may go. In `fail_safe` only its own status tells."""
-        if not self._settings.protocol.fail_safe:
-            return math.inf
-        return car.status.authority_m if car.status else -math.inf
-
-    def _last_rival(self, own: Announcement, cars: list[Car]) -> str:
-        """From the roster alone: the last car before this one that has yet to clear its way."""
-        last = ""
-        for car in cars:
-            other = car.announcement
+    def _rivals(self, own: Announcement, cars: list[Car]) -> list[_Rival]:
+        """The cars before this one in the order that have yet to clear its way."""
+        rivals = []
+        for other in (car.announcement for car in cars if car.announcement):
             if other is own:
-                return last if car.place else ""
-            if other is None:
-                continue
-            conflict = self._junction.conflict(
+                break
+            area = self._junction.conflict(
                 own.registration.route, _size_of(own), other.registration.route, _size_of(other)
             )
-            if conflict and other.position_m < conflict.other_end_m:
-                last = f"after {printable(car.vehicle_id)}"
-        return ""
+            if area and other.position_m < area.other_end_m:
+                rivals.append((other, area))
+        return rivals
+
+    def _granted_m(self, car: Car, rivals: list[_Rival]) -> float:
+        """How far the road is this car's own now.
+
+        In `fail_safe` its status tells. Otherwise it ends at the first ground that an earlier car
+        still needs, although in `flow` a committed car counts on that being free in time.
+        """
+        fail_safe = self._settings.protocol.fail_safe
+        if not (car.turn if fail_safe else car.committed):
+            return -math.inf
+        if fail_safe and car.status:
+            return car.status.authority_m
+        ends_m = (
+            other.position_m - other.registration.body.length_m
+            if _same_lane(area)
+            else area.start_m
+            for other, area in rivals
+        )
+        return min(ends_m, default=math.inf)
 
     def _strip(self, route: Route, start_m: float, end_m: float, width_m: float) -> _Outline:
         """A stretch of the route."""
@@ -142,6 +156,10 @@ class Frames:
         half_m = (width_m or self._lane_m) / 2
         dx_m, dy_m = -half_m * math.sin(heading), half_m * math.cos(heading)
         return [[round(mid + d, 3), round(mid - d, 3)] for mid, d in ((x_m, dx_m), (y_m, dy_m))]
+
+
+def _same_lane(area: Conflict) -> bool:
+    return area.kind in (ConflictKind.FOLLOWING, ConflictKind.DIVERGING)
 
 
 def _size_of(heard: Announcement) -> _Size:

@@ -41,6 +41,7 @@ class Car:
     speed_mps: float | None = None
     radio_age_s: float | None = None
     place: int | None = None  # in the crossing order, from 1
+    turn: int = 0  # its right of way in `fail_safe`, which goes before its place
     waits_for: str = ""
     priority: int = 0
     confirmed: bool = False  # it has obeyed the operator's newest word
@@ -105,7 +106,7 @@ def _cars(snapshot: Snapshot, patience_s: float) -> list[Car]:
         car.position_m, car.speed_mps = true.position_m, true.speed_mps
         if true.fault:
             car.reason = f"injected: {true.fault.replace('_', ' ')}"
-    return sorted(cars, key=lambda car: car.place or math.inf)
+    return sorted(cars, key=lambda car: (car.turn or math.inf, car.place or math.inf))
 
 
 def _listed(roster: Roster, entry: RosterEntry, roster_age_s: float, patience_s: float) -> Car:
@@ -123,6 +124,7 @@ def _listed(roster: Roster, entry: RosterEntry, roster_age_s: float, patience_s:
         speed_mps=heard.speed_mps,
         radio_age_s=age_s,
         place=tickets.index(heard.place.ticket) + 1 if heard.place.ticket in tickets else None,
+        turn=entry.turn,
         priority=heard.priority,
         confirmed=heard.word_heard >= roster.word.serial,
         announcement=heard,

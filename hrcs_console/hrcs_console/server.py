@@ -14,6 +14,7 @@ import secrets
 import socket
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
 from typing import Any
 
@@ -31,25 +32,18 @@ _MAX_BODY_BYTES = 32_768
 _OWN_NAMES = ("localhost", LOOPBACK, "::1")
 _EVERY_INTERFACE = ("0.0.0.0", "::")
 _HEADERS = {
-    # Plotly sets styles, and makes its PNG from a blob.
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
-    "style-src 'self' 'unsafe-inline'; img-src data: blob:; frame-ancestors 'none'",
+    "style-src 'self'; img-src data:; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
 _REPORT, _OWN = files("hrcs_analysis") / "report", files("hrcs_console") / "page"
+_SCRIPTS = ("canvas.js", "plots.js", "table.js", "controls.js", "main.js")
 _ASSETS = {
     "": ("text/html", [_OWN / "index.html"]),
     "console.css": ("text/css", [_REPORT / "page.css", _OWN / "console.css"]),
-    "console.js": (
-        "text/javascript",
-        [
-            _REPORT / "drawing.js",
-            *(_OWN / f"{n}.js" for n in ("plots", "table", "controls", "main")),
-        ],
-    ),
-    "plotly.js": ("text/javascript", [files("plotly") / "package_data" / "plotly.min.js"]),
+    "console.js": ("text/javascript", [_REPORT / "drawing.js", *(_OWN / s for s in _SCRIPTS)]),
 }
 
 
@@ -99,6 +93,7 @@ class Server:
         return {**self._frame, "age": time.monotonic() - snapshot.taken_s}
 
     async def _serve(self) -> None:
+        asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(1))
         routes = [("/api/site", _Site), ("/api/frame", _Frame), (r"/api/(\w+)", _Order)]
         application = web.Application(
             [(path, handler, {"server": self}) for path, handler in (*routes, ("/(.*)", _Asset))],
@@ -159,10 +154,10 @@ class _Site(_Handler):
 
 
 class _Frame(_Handler):
-    def get(self) -> None:
-        self.finish(
-            self.server.frame() | {"session": self.server.session, "mayAct": self.has_token}
-        )
+    async def get(self) -> None:
+        # Aside, since a new vehicle size takes a while to work out, and a stop must not wait.
+        frame = await asyncio.to_thread(self.server.frame)
+        self.finish(frame | {"session": self.server.session, "mayAct": self.has_token})
 
 
 class _Order(_Handler):

@@ -37,6 +37,12 @@ def test_the_roster_alone_gives_order_rivals_tubes_hold_lines_and_grants():
     assert min(blue["tube"][1]) == pytest.approx(blue["pose"]["y"] - 3.0, abs=0.01)
 
 
+def test_two_committed_rivals_are_not_shown_the_same_ground():
+    sides = enumerate(("east", "north", "west"), 1)
+    cars = frame(roster(*(entry(s, s, n, phase=Phase.COMMITTED) for n, s in sides)))["cars"]
+    assert ["granted" in car for car in cars] == [True, False, False]
+
+
 def test_a_silent_committed_car_leads_the_alarms_and_is_not_live():
     silent = entry("red", "east", 2, age_s=3.0, phase=Phase.COMMITTED)
     shown = frame(roster(entry("blue", phase=Phase.STOPPING), silent))

@@ -97,7 +97,7 @@ def test_an_order_that_timed_out_is_not_carried_out_later(site, monkeypatch):
 
 def test_a_browser_that_reads_nothing_holds_up_nobody(site):
     with socket.create_connection((site.url.hostname, site.url.port)) as stuck:
-        stuck.sendall(b"GET /plotly.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 4)
+        stuck.sendall(b"GET /console.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 500)
         stuck.recv(1)
         assert site.ask("POST", "/api/stop", site.token)[0] == 200
         site.server.close()

@@ -79,3 +79,4 @@ element("cars").onpointerdown = (event) => {
   if (row) choose(row.dataset.car);
 };
 choose("");
+element("latches").disabled = !location.hash; // a stop need not wait for the first frame

@@ -1,7 +1,6 @@
 // Asks for frames, shows them, and says at once when they stop coming.
 
 const FRAME_MS = 100;
-const TRAILS_MS = 400;
 const LOST_MS = 1000;
 const GIVE_UP_MS = 3000;
 let site;
@@ -39,6 +38,10 @@ function show(frame) {
   listCars(site, frame, element("chosen").value);
   offerCars(frame.cars);
   showControls(frame);
+  drawSite(site, frame, element("chosen").value);
+  drawTrails(site, frame);
+  drawLegend(site);
+  document.body.dataset.painted = Number(document.body.dataset.painted ?? 0) + 1;
 }
 
 function showFresh(frame) {
@@ -71,35 +74,8 @@ async function poll() {
   }
 }
 
-// Drawing rests for as long as it took, so that on a slow device a press is still seen at once.
-async function paint() {
-  let [painted, trailsAt] = [undefined, -Infinity];
-  for (;;) {
-    await new Promise(requestAnimationFrame);
-    if (newest === painted) continue;
-    const [first, startedAt] = [!painted, performance.now()];
-    painted = newest;
-    await drawSite(site, painted, element("chosen").value);
-    if (startedAt - trailsAt > TRAILS_MS || painted.playback?.outcome) {
-      trailsAt = startedAt;
-      await drawTrails(site, painted);
-    }
-    if (first) element("map").on("plotly_click", ({ points: [point] }) => choose(point.customdata ?? ""));
-    document.body.dataset.painted = Number(document.body.dataset.painted ?? 0) + 1;
-    await pause(performance.now() - startedAt);
-  }
-}
-
 const checkAge = () => performance.now() - freshAt >= LOST_MS && showLoss();
 setInterval(checkAge, FRAME_MS);
 document.addEventListener("visibilitychange", checkAge); // a hidden tab's timers sleep
+window.onresize = element("zoom").oninput = () => newest && show(newest);
 poll();
-
-// Plotly is large, and the buttons need not wait for it.
-const plotly = Object.assign(document.createElement("script"), { src: "plotly.js" });
-plotly.onload = () => {
-  const resizer = new ResizeObserver((changes) => changes.forEach(({ target }) => target.data && Plotly.Plots.resize(target)));
-  for (const chart of document.querySelectorAll(".chart")) resizer.observe(chart);
-  paint();
-};
-document.head.append(plotly);

@@ -2,6 +2,8 @@
 
 const HISTORY_S = 40;
 const SAMPLE_S = 0.4;
+const NAMES_WITHIN = 12; // radii of the merging zone; from further away, names would overlap
+const CLICK_PX = 24;
 const GRANTED = "rgba(23,160,90,0.4)";
 const CLEAR = "rgba(0,0,0,0)";
 const GREY = "#566370";
@@ -10,11 +12,10 @@ const GREY = "#566370";
 const joined = (shapes, style) => ({
   x: shapes.flatMap(([x]) => [...x, null]),
   y: shapes.flatMap(([, y]) => [...y, null]),
-  hoverinfo: "skip",
   ...style,
 });
-const areas = (shapes, fillcolor) => joined(shapes, { mode: "none", fill: "toself", fillcolor });
-const strokes = (shapes, color, width) => joined(shapes, { mode: "lines", line: { color, width } });
+const areas = (shapes, fillcolor) => joined(shapes, { fillcolor });
+const strokes = (shapes, color, width) => joined(shapes, { line: { color, width } });
 const parts = (cars, name) => cars.filter((car) => car[name]).map((car) => car[name]);
 
 function drawSite(site, frame, chosen) {
@@ -22,7 +23,8 @@ function drawSite(site, frame, chosen) {
   const live = cars.filter((car) => car.live);
   const bodies = (group, fill, line) => outlines(group.map((car) => ({ car, state: car.pose })), fill, line);
   const alarmed = new Set(frame.alarms.map((alarm) => alarm.vehicle_id));
-  const wholeSite = element("whole-site").checked;
+  const reach = reachOf(site);
+  const named = reach < NAMES_WITHIN * site.zoneRadius ? cars : cars.filter((car) => car.priority || alarmed.has(car.id));
   const traces = [
     ...sceneryOf(site),
     strokes(site.entryLines, "#8a949e", 1),
@@ -41,24 +43,31 @@ function drawSite(site, frame, chosen) {
     bodies(live.filter((car) => car.id === chosen), CLEAR, { color: INK, width: 2 }),
     bodies(live.filter((car) => alarmed.has(car.id)), CLEAR, { color: RED, width: 3 }),
     {
-      x: cars.map((car) => car.pose.x),
-      y: cars.map((car) => car.pose.y),
-      text: cars.map((car) => asText(car.priority ? `★ ${car.name}` : car.name)),
-      textposition: cars.map(sideOf),
-      textfont: { size: 11, color: cars.map((car) => (alarmed.has(car.id) ? RED : INK)) },
-      customdata: cars.map((car) => car.id),
-      mode: wholeSite ? "markers" : "markers+text",
-      marker: { opacity: 0, size: 16 },
-      hoverinfo: "text",
+      x: named.map((car) => car.pose.x),
+      y: named.map((car) => car.pose.y),
+      names: named.map((car) => ({
+        text: car.priority ? `★ ${car.name}` : car.name,
+        color: alarmed.has(car.id) ? RED : INK,
+        side: sideOf(car),
+      })),
     },
   ];
-  return draw("map", traces.filter((trace) => trace.x.length), mapLayout(site, wholeSite));
+  const layout = mapLayout(site, true);
+  layout.xaxis.range = layout.yaxis.range = [-reach, reach];
+  const scale = paint(element("map"), traces, layout);
+  element("map").onpointerdown = ({ offsetX, offsetY }) => {
+    const distance = ({ pose }) => Math.hypot(scale.toX(pose.x) - offsetX, scale.toY(pose.y) - offsetY);
+    const [nearest] = cars.filter((car) => distance(car) < CLICK_PX).sort((a, b) => distance(a) - distance(b));
+    if (nearest) choose(nearest.id);
+  };
 }
+
+// The slider runs from the whole site to the merging zone alone.
+const reachOf = (site) => site.radius * (site.zoneRadius / site.radius) ** element("zoom").value;
 
 // A name goes on the side away from the junction's centre, where the next lane is not.
 function sideOf({ pose: { x, y, heading } }) {
-  if (Math.abs(Math.cos(heading)) > Math.SQRT1_2) return y > 0 ? "top center" : "bottom center";
-  return x > 0 ? "middle right" : "middle left";
+  return Math.abs(Math.cos(heading)) > Math.SQRT1_2 ? [0, y > 0 ? 1 : -1] : [x > 0 ? 1 : -1, 0];
 }
 
 const trails = new Map();
@@ -86,11 +95,16 @@ function extendTrails(frame) {
 function drawTrails(site, frame) {
   const traces = site.approaches.map((approach) => {
     const own = [...trails.values()].filter((trail) => trail.approach === approach);
-    const lines = strokes(own.map(({ t, s }) => [t, s]), approachColour(site, approach), 1.5);
-    return { ...lines, name: asText(approach) };
+    return strokes(own.map(({ t, s }) => [t, s]), approachColour(site, approach), 1.5);
   });
   const layout = distanceLayout(site, frame.time - HISTORY_S, frame.time);
   layout.yaxis.range = [0, 1.15 * site.exit];
-  layout.xaxis.fixedrange = layout.yaxis.fixedrange = true;
-  return draw("distance", traces, layout);
+  paint(element("distance"), traces, layout);
+}
+
+function drawLegend(site) {
+  fill(element("legend"), site.approaches, "span", (item, approach) => {
+    write(item, approach);
+    item.style.setProperty("--approach", approachColour(site, approach));
+  });
 }

@@ -18,7 +18,13 @@ def console(argv: Sequence[str] | None = None) -> int:
     """Takes the options of `hrcs console`, and ROS arguments."""
     parser = argparse.ArgumentParser("console", description="Serve the live page of a site.")
     add_console_options(parser)
-    return run(lambda arguments: _nodes(parser.parse_args(arguments)), argv)
+
+    def build(arguments: list[str]) -> list[Any]:
+        from rclpy.utilities import remove_ros_args
+
+        return _nodes(parser.parse_args(remove_ros_args(["console", *arguments])[1:]))
+
+    return run(build, argv)
 
 
 def serve(options: argparse.Namespace) -> int:
