@@ -82,6 +82,7 @@ class Car:
 
     def say(self, now_s):
         self.sequence += 1
+        self.neighbours.lane_order.note(now_s, self.position_m, 0.0)
         state = {"place": self.ticket.place, "position_m": self.position_m, "speed_mps": 0.0}
         if self.holds is None:
             state["yields_to"] = self.ticket.yields_to

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sized
 from functools import lru_cache
 
 import numpy as np
@@ -42,7 +43,13 @@ def check_roster(roster: Roster) -> None:
     """Check all but the entries, which a car checks as it reads them."""
     if not math.isfinite(roster.stamp_s) or roster.sequence == 0:
         raise MalformedError("bad stamp")
-    lists = (roster.entries, roster.order.tickets, roster.refusals, roster.departed)
+    lists: tuple[Sized, ...] = (
+        roster.entries,
+        roster.order.tickets,
+        roster.refusals,
+        roster.departed,
+    )
+    lists += (roster.word.instructions,)
     if max(map(len, lists)) > MAX_CARS:
         raise MalformedError("oversized roster")
 

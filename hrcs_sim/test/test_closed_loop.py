@@ -33,7 +33,6 @@ RUNS = [
     *(
         ("default", f"{EXTREME} faults.kind={kind} faults.car=3 traffic.vehicles=8")
         for kind in FAULT_KINDS
-        if kind != "driver_brake"  # which takes a car out of its tube
     ),
 ]
 

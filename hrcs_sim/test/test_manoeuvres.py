@@ -9,7 +9,8 @@ from track import Track
 from hrcs_coordinator.relay import Relay
 from hrcs_core.records import Phase, Plan, Request, State
 from hrcs_core.trajectory import course_of
-from hrcs_vehicle.coordination.neighbours import Neighbours, order_key
+from hrcs_vehicle.coordination.neighbour import order_key
+from hrcs_vehicle.coordination.neighbours import Neighbours
 from hrcs_vehicle.safety import interventions
 
 LINE_M, CLEAR_M, END_M = 150.0, 164.0, 184.0
@@ -76,7 +77,7 @@ def least_gap_behind_an_emergency_stop():
 def test_a_follower_stops_in_time_for_a_leader_that_brakes_fully_and_unheard(monkeypatch):
     gap_m, follower = least_gap_behind_an_emergency_stop()
     assert gap_m >= 1.5 and follower.stands and follower.status.supervisor_interventions == 1
-    monkeypatch.setattr(interventions, "keep_behind", lambda *_: None)
+    monkeypatch.setattr(interventions, "cut_acceleration", lambda *_: None)
     assert least_gap_behind_an_emergency_stop()[0] < 0  # on plans alone, it drives into it
 
 

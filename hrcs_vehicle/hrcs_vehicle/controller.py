@@ -8,7 +8,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from hrcs_core.records import Announcement, Command, Inputs, Registration, Request, State, Status
+from hrcs_core.records import (
+    Announcement,
+    Cause,
+    Command,
+    Inputs,
+    Mission,
+    Registration,
+    Request,
+    State,
+    Status,
+)
 from hrcs_core.settings import Settings
 from hrcs_core.wellformed import MalformedError
 from hrcs_vehicle.control.ego import Ego
@@ -18,11 +28,11 @@ from hrcs_vehicle.coordination.link import Link
 from hrcs_vehicle.coordination.order import fresh_id
 from hrcs_vehicle.coordination.schedulers import POLICIES, Scheduler
 from hrcs_vehicle.crossing import Crossing, Mode
-from hrcs_vehicle.faults import Action, Fault, Kind
+from hrcs_vehicle.faults import LOST_SIGNAL, Action, Fault, Kind
 from hrcs_vehicle.missions import Missions
 from hrcs_vehicle.planning import Planner
-from hrcs_vehicle.sensing.odometry import OdometryReader
-from hrcs_vehicle.states import BRAKING, DRIVING, Event, transition
+from hrcs_vehicle.sensing.odometry import Measurement, OdometryReader
+from hrcs_vehicle.states import BRAKING, DRIVING, IN_CONTROL, Event, transition
 
 _REQUESTS = {
     Request.ENABLE: (Event.ENABLE, ""),
@@ -30,6 +40,11 @@ _REQUESTS = {
     Request.RESET: (Event.RESET, ""),
     Request.EMERGENCY_STOP: (Event.EMERGENCY_STOP, "emergency stop"),
     Request.SHUT_DOWN: (Event.SHUT_DOWN, "the node is shutting down"),
+}
+_OPERATOR = "stopped by the operator"
+_OVERRIDES = {
+    Cause.DRIVER: "the driver is stopping the car",
+    Cause.WATCHDOG: "the bridge is braking",
 }
 
 
@@ -52,6 +67,8 @@ class Controller:
         self._odometry_fault: Fault | None = None  # it does not know where it is on a route
         self._crossing: Crossing | None = None
         self._entry_speed_mps: float | None = None
+        self._priority = settings.vehicle.priority
+        self._stopped_s = 0.0  # when the driver, the bridge or the operator last held the car
         self._crossings, self._tick, self._dropped = 0, -1, 0
         self._inputs, self._command = Inputs(0.0), Command(0.0)
 
@@ -65,15 +82,17 @@ class Controller:
         heard = self._link.receive(inputs.roster, now_s)
         self._fault = self._fault or self._link.fault
         # Transition.
+        self._obey(self._link.take_instruction())
         self._obey(inputs.request)
-        if self._state not in DRIVING:
+        if self._state not in (*DRIVING, State.PAUSED):
             self._open_or_end_crossing()
         if heard:
             self._hear()
         if self._state == State.STANDBY:
             self._stand_by(now_s)
+        self._pause_or_resume(now_s)
         # Supervise.
-        if self._state in DRIVING:
+        if self._state in (*DRIVING, State.PAUSED):
             self._supervise(now_s)
         # Track.
         self._command = self._track(now_s)
@@ -92,8 +111,7 @@ class Controller:
             reason = self._reason if self._fault else crossing.reason(now_s)
             self._apply(Event.COMMIT if crossing.committed else Event.WITHDRAW)
             self._reason = reason
-        blind, driver_has_it = self._odometry_fault is not None, not self._command.active
-        return crossing.announce(self._announcer, now_s, blind, driver_has_it), self._status()
+        return self._announce(crossing, now_s), self._status()
 
     @property
     def _ego(self) -> Ego:
@@ -115,6 +133,8 @@ class Controller:
 
     def _take_mission(self, inputs: Inputs) -> None:
         self._missions.receive(inputs.mission)
+        if inputs.mission != Mission():
+            self._priority = inputs.mission.priority or self._settings.vehicle.priority
         if self._missions.pending is None or self._mode not in (Mode.WAITING, Mode.LEFT):
             return
         if self._crossing is not None:
@@ -129,9 +149,18 @@ class Controller:
         self._odometry.read(inputs.fixes, ego.route, now_s)
         measurement = self._odometry.measurement
         self._fault = self._odometry_fault = self._missions.fault or self._odometry.fault
-        if not self._command.active:
+        # The observer goes by the controller's commands only while the car gets them.
+        if not self._command.active or (inputs.override.cause == Cause.DRIVER and not ego.standing):
             ego.observer.watch(measurement, now_s)
-            return
+        else:
+            self._observe(measurement, now_s, elapsed_s)
+        if measurement and self._odometry_fault is None:
+            ego.note_fix(measurement)
+            if self._crossing:
+                self._crossing.note_position()
+
+    def _observe(self, measurement: Measurement | None, now_s: float, elapsed_s: float) -> None:
+        ego = self._ego
         longest_s = 2 * ego.tick_s + self._settings.protocol.clock_tolerance_s
         jumped = not 0 <= elapsed_s <= longest_s
         ego.observer.predict(now_s, ego.tick_s if jumped else elapsed_s, self._command.accel_mps2)
@@ -139,7 +168,7 @@ class Controller:
             self._fault = Fault(Kind.CLOCK_JUMP)
             if measurement:
                 ego.observer.start(measurement, now_s)
-            if self._crossing and self._crossing.committed:
+            if self._crossing and self._crossing.committed and not ego.fail_safe:
                 self._crossing.follow_the_clock(elapsed_s - ego.tick_s)
         elif measurement and not ego.observer.correct(measurement):
             self._fault = self._odometry_fault = Fault(Kind.ODOMETRY_JUMP)
@@ -158,6 +187,7 @@ class Controller:
         if measurement and measurement.speed_mps <= ego.standing_mps and ego.standing:
             # If the odometry has jumped, the operator's word is that the new position is right.
             ego.observer.start(measurement, self._inputs.now_s)
+            ego.note_fix(measurement)
             self._fault = self._odometry_fault = None
             self._apply(Event.RECOVER)
 
@@ -172,6 +202,9 @@ class Controller:
             until_m = ego.clear_m if self._crossings else ego.end_m + reach_m
             if not blind and position_m < until_m and (near or position_m >= 0):
                 self._open_crossing()
+        elif self._mode is Mode.HANDED_OVER:
+            if self._odometry.off_route or ego.is_out_of_reach:
+                self._crossing.leave()
         elif self._state not in BRAKING:
             outside = position_m < 0 and not near and (not blind or self._mode is Mode.WAITING)
             if self._odometry.off_route or outside or position_m >= ego.end_m:
@@ -191,7 +224,9 @@ class Controller:
         )
         if ego.type_name not in self._planners:
             self._planners[ego.type_name] = Planner(ego.car, self._settings.planner.solver)
-        self._crossing = Crossing(ego, registration, self._planners[ego.type_name], self._scheduler)
+        planner = self._planners[ego.type_name]
+        self._crossing = Crossing(ego, registration, planner, self._scheduler, self._priority)
+        self._crossing.note_position()
 
     def _hear(self) -> None:
         crossing, roster = self._crossing, self._link.roster
@@ -207,12 +242,17 @@ class Controller:
             self._crossing = None
 
     def _stand_by(self, now_s: float) -> None:
-        crossing, ego = self._crossing, self._ego
+        crossing, ego, lost = self._crossing, self._ego, self._odometry_fault
         self._entry_speed_mps, self._reason = None, ""
-        if crossing is None or crossing.mode is Mode.LEFT or self._odometry_fault:
+        if crossing is None or crossing.mode in (Mode.HANDED_OVER, Mode.LEFT):
             return
-        if ego.observer.position_m < 0 and crossing.mode is Mode.WAITING:
-            entry = None if self._fault else crossing.entry_speed_mps()
+        if lost is not None:
+            if lost.kind in LOST_SIGNAL and crossing.gate.could_be_entering():
+                self._apply(Event.FAULT, lost.text)
+        elif crossing.mode is Mode.WAITING and not crossing.gate.must_take_control(
+            fault=self._fault is not None
+        ):
+            entry = None if self._fault else crossing.gate.entry_speed_mps()
             if isinstance(entry, Wait):
                 self._reason = entry.text
             else:
@@ -223,15 +263,32 @@ class Controller:
         else:
             self._reason = Fault(Kind.TOO_LATE_TO_TAKE_CONTROL).text
 
+    def _pause_or_resume(self, now_s: float) -> None:
+        crossing, ego, override = self._crossing, self._ego, self._inputs.override
+        if crossing is None or self._settings.vehicle.shadow:
+            return
+        crossing.deliberation.limit_speed(None if override.speed_mps < 0 else override.speed_mps)
+        if self._link.word.stop or override.cause != Cause.NONE:
+            self._stopped_s = now_s
+            self._apply(Event.PAUSE)
+            if self._state == State.PAUSED:
+                self._reason = _OPERATOR if self._link.word.stop else _OVERRIDES[override.cause]
+        # The observer needs a few lags to catch up with brakes that it did not command.
+        elif self._state == State.PAUSED and abs(now_s - self._stopped_s) > 3 * ego.limits.lead_s:
+            crossing.take_control(now_s)
+            self._apply(Event.RESUME)
+
     def _supervise(self, now_s: float) -> None:
         crossing, fault = self._crossing, self._fault
         assert crossing is not None
         through = self._ego.observer.position_m >= self._ego.end_m
-        if through and self._odometry_fault is None:
+        if through and self._odometry_fault is None and not self._link.word.stop:
+            crossing.hand_over()
             self._apply(Event.HAND_OVER)
-            crossing.leave()
         elif fault and self._must_stop(crossing, through):
             self._apply(Event.FAULT, fault.text)
+        elif self._state == State.PAUSED:
+            return
         elif danger := crossing.supervise(now_s):
             self._apply(Event.FAULT, danger.text)
         elif fault:
@@ -240,25 +297,53 @@ class Controller:
     def _must_stop(self, crossing: Crossing, through: bool) -> bool:
         """Whether this tick's faults call for full braking; `faults.Action` has the rule."""
         actions = {fault.kind.action for fault in (self._fault, self._odometry_fault) if fault}
-        if Action.STOP in actions or not crossing.committed:
+        if Action.STOP in actions or not crossing.committed or self._ego.fail_safe:
             return True
         return Action.STOP_IF_ABLE in actions and (through or crossing.can_still_stop())
 
     def _track(self, now_s: float) -> Command:
-        crossing, feedback = self._crossing, self._ego.feedback
-        if self._state in BRAKING:
-            command = feedback.brake(now_s)
-        elif crossing is not None and crossing.nominal is not None:
-            command = feedback.follow(crossing.nominal.motion, now_s)
-        else:
+        crossing, ego = self._crossing, self._ego
+        if self._state not in IN_CONTROL:
             return Command(now_s)
+        if crossing is not None and crossing.nominal is not None:
+            command = ego.feedback.follow(crossing.nominal.motion, now_s)
+        elif crossing is not None and self._is_left_to_the_driver() and crossing.may_coast():
+            command = ego.feedback.follow(ego.coasting(), now_s)  # the bridge takes the slower
+        else:
+            command = ego.feedback.brake(now_s)
         return replace(command, active=False) if self._settings.vehicle.shadow else command
+
+    def _is_left_to_the_driver(self) -> bool:
+        """A driver's gentle braking is not made into an emergency stop."""
+        return self._state == State.PAUSED and self._reason == _OVERRIDES[Cause.DRIVER]
+
+    def _announce(self, crossing: Crossing, now_s: float) -> Announcement | None:
+        if self._settings.vehicle.shadow:
+            return None
+        ego, deliberation = self._ego, crossing.deliberation
+        standing = crossing.standing(driver_has_it=not self._command.active)
+        self._announcer.note(ego, standing.nominal, blind=self._odometry_fault is not None)
+        announcement = self._announcer.announce(
+            ego,
+            now_s,
+            crossing.registration,
+            standing,
+            deliberation.ticket,
+            deliberation.forecast,
+            self._link.word.serial,
+        )
+        if not standing.claims:
+            crossing.claim.drop()
+        elif announcement is not None:
+            crossing.claim.note_sent(announcement)
+        return announcement
 
     def _status(self) -> Status:
         inputs, ego, crossing, link = self._inputs, self._ego, self._crossing, self._link
         observer, nominal = ego.observer, crossing.nominal if crossing else None
         position_m = observer.position_m - observer.speed_mps * ego.car.dead_time_s
         entry_mps = self._entry_speed_mps if self._state == State.STANDBY else None
+        wait = crossing.wait if crossing and self._state in DRIVING else None
         dropped = self._dropped + self._missions.refused + link.dropped + self._odometry.dropped
         return Status(
             vehicle_id=self._id,
@@ -286,8 +371,12 @@ class Controller:
             supervisor_active=crossing is not None and crossing.supervisor.active,
             supervisor_interventions=crossing.supervisor.interventions if crossing else 0,
             tube_exits=crossing.supervisor.tube_exits if crossing else 0,
-            plans=crossing.optimizer.plans if crossing else 0,
+            plans=crossing.deliberation.optimizer.plans if crossing else 0,
             dropped_messages=dropped % 2**32,
             override=inputs.override,
             wiring_fault=inputs.wiring_fault,
+            authority_m=crossing.authority_m if crossing else 0.0,
+            waits_for=wait.car if wait else "",
+            priority=self._priority,
+            word_heard=link.word.serial,
         )

@@ -15,7 +15,8 @@ class Severity(Enum):
 class Action(Enum):
     """What a driving car does. To stop is to brake fully, into the state FAULT.
 
-    Other cars rely on a commitment and may not hear that it is off, so few faults end one.
+    Other cars rely on a commitment and may not hear that it is off, so in `flow` few faults end
+    one. In `fail_safe` nobody relies on it, and every error stops the car at once.
     """
 
     DRIVE_ON = auto()
@@ -60,11 +61,21 @@ class Kind(Enum):
     TUBE_EXIT_COMMITTED = *_HANDLED, "left the tube; clearing the junction"
     COMMITMENT_WITHDRAWN = *_HANDLED, "gave up its commitment for {}"
     HARD_BRAKING = *_HANDLED, "braking hard for the hold line"
+    NO_TURN = *_HANDLED, "supervisor: braking for the hold line, since no turn has come"
     TOO_CLOSE = *_HANDLED, "supervisor: keeping clear of {}"
     NO_PLAN = *_HANDLED, "no plan found; stopping"
 
     def __init__(self, severity: Severity, action: Action, text: str) -> None:
         self.severity, self.action, self.text = severity, action, text
+
+
+LOST_SIGNAL = (
+    Kind.STALE_ODOMETRY,
+    Kind.IMPOSSIBLE_POSE,
+    Kind.IMPOSSIBLE_SPEED,
+    Kind.FUTURE_ODOMETRY,
+)
+"""Faults that hide a car which was last seen heading for the zone, so that it must be stopped."""
 
 
 class Fault:

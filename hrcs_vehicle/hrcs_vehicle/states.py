@@ -12,7 +12,9 @@ from hrcs_core.records import State
 DRIVING = (State.APPROACHING, State.COMMITTED)
 """The controller tracks a nominal trajectory."""
 BRAKING = (State.FAULT, State.EMERGENCY)
-"""The controller brakes fully. In the states that are neither, the driver has the car."""
+"""The controller brakes fully, until an operator acts."""
+IN_CONTROL = (*DRIVING, *BRAKING, State.PAUSED)
+"""In the other states the driver has the car."""
 
 
 class Event(Enum):
@@ -27,6 +29,8 @@ class Event(Enum):
     WITHDRAW = auto()
     HAND_OVER = auto()  # at the end of the route
     FAULT = auto()
+    PAUSE = auto()  # the driver, the bridge or the site's operator stops the car
+    RESUME = auto()
 
 
 _TRANSITIONS: dict[Event, dict[State, State]] = {
@@ -35,14 +39,16 @@ _TRANSITIONS: dict[Event, dict[State, State]] = {
     Event.EMERGENCY_STOP: dict.fromkeys(State, State.EMERGENCY),
     Event.RESET: {State.EMERGENCY: State.DISABLED},
     Event.SHUT_DOWN: {
-        state: State.EMERGENCY if state in DRIVING + BRAKING else State.DISABLED for state in State
+        state: State.EMERGENCY if state in IN_CONTROL else State.DISABLED for state in State
     },
     Event.RECOVER: {State.FAULT: State.STANDBY},
     Event.TAKE_CONTROL: {State.STANDBY: State.APPROACHING},
     Event.COMMIT: {State.APPROACHING: State.COMMITTED},
     Event.WITHDRAW: {State.COMMITTED: State.APPROACHING},
-    Event.HAND_OVER: dict.fromkeys(DRIVING, State.STANDBY),
-    Event.FAULT: dict.fromkeys(DRIVING, State.FAULT),
+    Event.HAND_OVER: dict.fromkeys((*DRIVING, State.PAUSED), State.STANDBY),
+    Event.FAULT: dict.fromkeys((State.STANDBY, *DRIVING, State.PAUSED), State.FAULT),
+    Event.PAUSE: dict.fromkeys(DRIVING, State.PAUSED),
+    Event.RESUME: {State.PAUSED: State.APPROACHING},
 }
 
 

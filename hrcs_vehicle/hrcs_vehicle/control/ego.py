@@ -5,8 +5,11 @@ from __future__ import annotations
 from hrcs_core.junction import Route, build_junction
 from hrcs_core.settings import Settings
 from hrcs_vehicle.control.feedback import Feedback
+from hrcs_vehicle.control.model import braking_travel_m
+from hrcs_vehicle.control.motion import Motion
 from hrcs_vehicle.control.observer import Observer
 from hrcs_vehicle.control.tightening import TightenedLimits
+from hrcs_vehicle.sensing.odometry import Measurement
 
 
 class Ego:
@@ -20,12 +23,40 @@ class Ego:
         self.car = car = settings.vehicle_types[type_name]
         self.tick_s = 1 / settings.control.rate_hz
         self.hold_m = self.junction.hold_line_m(route.name, (car.length_m, car.width_m))
+        self.fail_safe = settings.protocol.fail_safe and not settings.vehicle.shadow
+        if self.fail_safe:
+            self.hold_m = min(self.hold_m, self._first_line_of_the_lane_m() + car.length_m)
         self.stop_m = self.short_of_m(self.hold_m)
         self.clear_m = route.exit_m + car.length_m  # its tail leaves the junction
         self.end_m = route.end_m(car.length_m) + limits.tube.estimate_m  # it hands over
         self.standing_mps = 1.5 * limits.tube.estimate_mps
         self.observer = Observer(settings, car, limits.tube)
         self.feedback = Feedback(settings, car, route.grade, self.observer)
+        # Lower bounds on its state, from the newest fix alone.
+        self.sure_at_s = self.sure_position_m = self.sure_speed_mps = 0.0
+
+    def note_fix(self, measurement: Measurement) -> None:
+        noise = self.settings.noise
+        self.sure_at_s = measurement.stamp_s
+        self.sure_position_m = measurement.position_m - noise.position_m
+        self.sure_speed_mps = max(measurement.speed_mps - noise.speed_mps, 0.0)
+
+    def coasting(self) -> Motion:
+        """The estimate, carried on at its speed."""
+        position_m, speed_mps = self.observer.ahead
+        since_s = self.settings.rules.headway_s + self.limits.lead_s
+        return Motion.cruise(self.ahead_s, position_m, max(speed_mps, 0.0), since_s)
+
+    @property
+    def is_inside(self) -> bool:
+        return self.observer.position_m >= 0
+
+    @property
+    def is_out_of_reach(self) -> bool:
+        """Whether, even braking fully, its tail will pass the end of every follower's route."""
+        body, gap_m = self.limits.body, self.settings.rules.standstill_gap_m
+        rest_m = self.sure_position_m + braking_travel_m(self.sure_speed_mps, body.max_brake_mps2)
+        return rest_m - body.length_m - gap_m >= self.route.end_m(self.junction.max_length_m)
 
     @property
     def ahead_s(self) -> float:
@@ -51,3 +82,11 @@ class Ego:
         brake = self.car.max_brake_mps2 - self.settings.noise.disturbance_mps2
         stop_m = position_m + max(speed_mps, 0.0) ** 2 / (2 * brake)
         return stop_m + self.limits.tube.estimate_m > self.hold_m
+
+    def _first_line_of_the_lane_m(self) -> float:
+        """A car that drops its claim must leave its follower room to stop, and drop its own."""
+        return min(
+            self.junction.hold_line_m(route.name, (route.max_length_m, route.max_width_m))
+            for route in self.junction.routes.values()
+            if route.lane == self.route.lane
+        )

@@ -41,3 +41,12 @@ def braking_travel_m(speed_mps: float, brake_mps2: float, duration_s: float = ma
     """How far a car goes at a constant deceleration, in this time or until it rests."""
     duration_s = min(duration_s, speed_mps / brake_mps2)
     return (speed_mps - brake_mps2 * duration_s / 2) * duration_s
+
+
+def least_time_s(distance_m: float, speed_mps: float, accel_mps2: float, top_mps: float) -> float:
+    """How soon a car can cover a distance, accelerating at this rate up to a top speed."""
+    distance_m = max(distance_m, 0.0)
+    end_mps = min(math.sqrt(speed_mps**2 + 2 * accel_mps2 * distance_m), top_mps)
+    run_up_m = (end_mps**2 - speed_mps**2) / (2 * accel_mps2)
+    cruise_s = (distance_m - run_up_m) / top_mps if end_mps == top_mps else 0.0
+    return (end_mps - speed_mps) / accel_mps2 + cruise_s

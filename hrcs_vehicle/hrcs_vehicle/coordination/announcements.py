@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from hrcs_core.records import Announcement, Phase, Place, Plan, Registration
 from hrcs_vehicle.control.ego import Ego
@@ -12,6 +13,22 @@ from hrcs_vehicle.coordination.forecast import Forecast
 from hrcs_vehicle.coordination.order import Ticket
 
 _NO_PLAN = Plan()
+
+
+class Standing(NamedTuple):
+    """What the others may assume of a car."""
+
+    phase: Phase
+    blocking: bool
+    wavering: bool
+    turn: int | None
+    nominal: Motion | None  # if the car is tracking it
+    plan: Motion | None
+    roster_heard_s: float
+
+    @property
+    def claims(self) -> bool:
+        return self.phase == Phase.COMMITTED or self.blocking
 
 
 class Announcer:
@@ -25,33 +42,37 @@ class Announcer:
         self._state = (0.0, 0.0, 0.0)  # time, position and speed
         self._last_place = Place()
 
-    def note_nominal(self, ego: Ego, motion: Motion) -> None:
-        """Announce the nominal state that the commands already given lead to."""
-        firm_s = ego.ahead_s + ego.tick_s
-        self._state = (firm_s, *motion.state(firm_s))
-
-    def note_estimate(self, ego: Ego) -> None:
-        """Announce the estimate. A blind car notes nothing: its last state is a lower bound."""
-        position_m, speed_mps = ego.observer.ahead
-        self._state = (ego.ahead_s, position_m, max(speed_mps, 0.0))
+    def note(self, ego: Ego, nominal: Motion | None, blind: bool) -> None:
+        """Keep the state to announce. A blind car keeps its last one, which is a lower bound."""
+        if nominal is not None:
+            firm_s = ego.ahead_s + ego.tick_s  # the commands up to here are already given
+            self._state = (firm_s, *nominal.state(firm_s))
+        elif not blind:
+            position_m, speed_mps = ego.observer.ahead
+            self._state = (ego.ahead_s, position_m, max(speed_mps, 0.0))
 
     def announce(
         self,
         ego: Ego,
         now_s: float,
         registration: Registration,
-        phase: Phase,
-        blocking: bool,
-        motion: Motion | None,
+        standing: Standing,
         ticket: Ticket,
         forecast: Forecast,
+        word_heard: int,
     ) -> Announcement | None:
         place = ticket.place
         if place.ticket:
             self._last_place = place
         else:  # the rank tells others whether a car that is now stopping was to go first
             place = Place(rank=self._last_place.rank)
-        news = (registration.crossing, phase, blocking, place.ticket)
+        news: tuple[object, ...] = (
+            registration.crossing,
+            standing.phase,
+            standing.blocking,
+            standing.wavering,
+        )
+        news += (place.ticket, word_heard)
         period_s = 1 / ego.settings.protocol.rate_hz
         if news == self._sent and 0 <= now_s - self._sent_s < period_s - ego.tick_s / 2:
             return None
@@ -63,16 +84,23 @@ class Announcer:
             registration=registration,
             sequence=self._sequence,
             stamp_s=now_s,
-            phase=phase,
+            phase=standing.phase,
             firm_until_s=firm_s,
             position_m=position_m,
             speed_mps=max(speed_mps, 0.0),
-            blocking=blocking,
-            plan=_NO_PLAN if motion is None else self._plan(motion, ego),
+            blocking=standing.blocking,
+            plan=_NO_PLAN if standing.plan is None else self._plan(standing.plan, ego),
             place=place,
-            yields_to=ticket.yields_to if phase == Phase.APPROACHING else (),
+            yields_to=ticket.yields_to if standing.phase == Phase.APPROACHING else (),
             ideal_entry_s=now_s if ideal_s is None else ideal_s,
             latest_entry_s=forecast.latest_entry_s(*self._state),
+            sure_position_m=ego.sure_position_m,
+            sure_speed_mps=ego.sure_speed_mps,
+            turn=standing.turn or 0,
+            priority=forecast.priority,
+            word_heard=word_heard,
+            roster_heard_s=standing.roster_heard_s,
+            wavering=standing.wavering,
         )
 
     def _plan(self, motion: Motion, ego: Ego) -> Plan:

@@ -7,7 +7,10 @@ from typing import NamedTuple
 
 from hrcs_core.records import Roster, RosterEntry
 from hrcs_core.settings.control import ProtocolSettings
-from hrcs_vehicle.coordination.neighbours import Neighbour, Neighbours
+from hrcs_vehicle.coordination.neighbour import Neighbour
+from hrcs_vehicle.coordination.neighbours import Neighbours
+
+_QUIET_PERIODS = 6  # announcements missed in a row; by loss alone that is rare
 
 
 class Wait(NamedTuple):
@@ -36,6 +39,12 @@ class Situation(NamedTuple):
         return self.now_s - car.announcement.stamp_s > self.protocol.lease_s
 
 
+def has_gone_quiet(protocol: ProtocolSettings, car: Neighbour, own: RosterEntry) -> bool:
+    """Whether a car that has yet to pass is heard much less than this one, on the same radio."""
+    behind_s = own.announcement.stamp_s - car.announcement.stamp_s
+    return not car.passed and behind_s > _QUIET_PERIODS / protocol.rate_hz
+
+
 def _roster_is_ready(s: Situation) -> Wait | None:
     return None if s.roster.ready else Wait("the coordinator is starting")
 
@@ -46,12 +55,13 @@ def _has_a_place(s: Situation) -> Wait | None:
 
 
 def _holds_the_lease(s: Situation) -> Wait | None:
-    return Wait("no recent echo from the coordinator") if s.is_overdue(s.own) else None
+    late = s.is_overdue(s.own)
+    return Wait("no echo from the coordinator within protocol.lease_s") if late else None
 
 
 def _leaders_have_committed(s: Situation) -> Wait | None:
     for car in s.leaders:
-        if not car.committed or s.is_overdue(car):
+        if not car.committed or car.announcement.wavering or s.is_overdue(car):
             return Wait("waiting for {} ahead", car.name)
     return None
 
@@ -63,7 +73,8 @@ def _rivals_have_settled(s: Situation) -> Wait | None:
         if car.placed and not car.committed and s.ticket not in car.announcement.yields_to:
             return Wait("waiting for {} to commit or yield", car.name)
         # It may have died in the junction. If its node comes back, it will say so.
-        if car.committed and not car.passed and s.is_overdue(car):
+        overdue = s.is_overdue(car) and not car.passed
+        if car.committed and (overdue or has_gone_quiet(s.protocol, car, s.own)):
             return Wait("waiting to hear from {}", car.name)
     return None
 
@@ -85,6 +96,8 @@ def permission(
     """Why the car may not commit, or else the committed cars that its plan must obey."""
     if neighbours.roster is None or neighbours.own is None:
         return Wait("not in the coordinator's roster")
+    if neighbours.roster.word.hold or neighbours.roster.word.stop:
+        return Wait("the operator holds the site")
     known = (now_s, protocol, ticket, neighbours.roster, neighbours.own, neighbours.leaders)
     # The watched cars are few, and mostly give the answer without reading the whole roster.
     if wait := _objection(Situation(*known, _rivals(neighbours.predecessors))):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from hrcs_core.records import Registration
 from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.motion import Motion
-from hrcs_vehicle.coordination.neighbours import Neighbour
+from hrcs_vehicle.coordination.neighbour import Neighbour
 from hrcs_vehicle.coordination.schedulers import Candidate, Scheduler, candidate
 
 _KEPT_SPEED = 0.7  # a car that is put back should still cross at this share of its speed
@@ -19,8 +19,14 @@ class Forecast:
     """When the car could reach the junction, and how late it may be made."""
 
     def __init__(
-        self, ego: Ego, registration: Registration, scheduler: Scheduler, speed_mps: float
+        self,
+        ego: Ego,
+        registration: Registration,
+        scheduler: Scheduler,
+        speed_mps: float,
+        priority: int,
     ) -> None:
+        self.priority = priority
         self.ideal_entry_s: float | None = None
         self._ego, self._registration, self._scheduler = ego, registration, scheduler
         self._crossing_mps = speed_mps

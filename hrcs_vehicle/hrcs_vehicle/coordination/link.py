@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 
-from hrcs_core.records import Roster
+from hrcs_core.records import OperatorWord, Request, Roster
 from hrcs_core.settings import Settings
 from hrcs_core.wellformed import MalformedError, check_roster, newer
 from hrcs_vehicle.faults import Fault, Kind
+
+_NO_WORD = OperatorWord()
 
 
 class Link:
@@ -19,6 +21,27 @@ class Link:
         self._lease_s = settings.protocol.lease_s
         self._future_s = settings.protocol.clock_tolerance_s + settings.noise.clock_offset_s
         self._heard_s = -math.inf
+        self._followed: int | None = None  # instructions up to this serial are done with
+
+    @property
+    def word(self) -> OperatorWord:
+        return self.roster.word if self.roster else _NO_WORD
+
+    def take_instruction(self) -> Request:
+        """The operator's newest request to this car, once. Those from before its start are void."""
+        if self.roster is None:
+            return Request.NONE
+        word, since = self.roster.word, self._followed
+        self._followed = max(word.serial, since or 0)
+        mine = [
+            instruction
+            for instruction in word.instructions
+            if since is not None
+            and instruction.serial > since
+            and instruction.vehicle_id in ("", self._name[0])
+            and instruction.request in (Request.ENABLE, Request.DISABLE)
+        ]
+        return max(mine, key=lambda item: item.serial).request if mine else Request.NONE
 
     def receive(self, roster: Roster | None, now_s: float) -> bool:
         """True if the roster is sound, and newer than the last."""

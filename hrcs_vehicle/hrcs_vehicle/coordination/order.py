@@ -11,7 +11,8 @@ import hashlib
 from collections.abc import Sequence
 
 from hrcs_core.records import Place, Registration
-from hrcs_vehicle.coordination.neighbours import LAST, Neighbour, Neighbours, OrderKey, order_key
+from hrcs_vehicle.coordination.neighbour import LAST, Neighbour, OrderKey, order_key
+from hrcs_vehicle.coordination.neighbours import Neighbours
 
 
 def fresh_id(*parts: object) -> int:
@@ -43,6 +44,14 @@ class Ticket:
 
     def withdraw(self) -> None:
         self.place = Place()
+
+    def seize(self) -> None:
+        """Take a ticket unasked, for a car whose turn already gives it the right of way."""
+        if not self.place.ticket:
+            self._tickets += 1
+            entries = self._neighbours.roster.entries if self._neighbours.roster else ()
+            rank = min((entry.announcement.place.rank for entry in entries), default=0.0) - 2
+            self.place = Place(fresh_id(self._crossing, self._tickets), rank)
 
     def review(self) -> bool:
         """Give up a ticket that is dead, or that would hold others up. True if it may propose."""

@@ -22,12 +22,14 @@ from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.motion import Motion
 from hrcs_vehicle.control.nominal import LONGEST_WAIT_S
 from hrcs_vehicle.coordination.commit_rule import Wait
-from hrcs_vehicle.coordination.neighbours import Neighbour
+from hrcs_vehicle.coordination.neighbour import Neighbour
+from hrcs_vehicle.planning.block_timing import BlockTiming
 from hrcs_vehicle.planning.planner import Planner
 from hrcs_vehicle.planning.request import Limits, PlanRequest
 from hrcs_vehicle.planning.timing import TimingRules
 
 _REFERENCE_MASS_KG = 1200.0
+_BLOCK_PASSES = 3  # solves for one plan in `fail_safe`, whose rule depends on the speeds found
 _COARSE = 5  # steps merged into one, beyond the horizon
 _RAMP_STEPS = 10  # over which the buffer is won back, so that it never calls for sharp braking
 _SOLVER_SLACK_S = 0.005  # over the planner's tolerance
@@ -52,13 +54,38 @@ class TrajectoryOptimizer:
         step_m = settings.planner.step_m
         self._clear_m = route.exit_m + car.length_m
         self.end_m = route.end_m(car.length_m) + tightened.margins.position_m
-        before, after = math.ceil(stop_m / step_m), math.ceil((self.end_m - stop_m) / step_m)
+        # A car that is held outside the zone plans from there.
+        before = math.ceil((stop_m + 2 * tightened.comfort_distance_m) / step_m)
+        after = math.ceil((self.end_m - stop_m) / step_m)
         self._count = np.arange(-before, after + 1)
         self._grid = stop_m + step_m * self._count
         self._limits = self._node_limits(car.length_m)
-        self.crossing_speed_mps = float(self._limits.min())
+        self.crossing_speed_mps = float(self._limits[self._is_in_junction(self._grid)].min())
+        self._block = BlockTiming(ego) if ego.fail_safe else None
+        self._driver_mps = math.inf
         self._held: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
         self._planned_at_m = -math.inf
+
+    def note_echo(self, age_s: float) -> None:
+        if self._block is not None:
+            self._block.note_echo(age_s)
+
+    def note_claim(self, now_s: float) -> None:
+        if self._block is not None:
+            self._block.note_claim(now_s)
+
+    def limit_speed(self, driver_mps: float) -> bool:
+        """Keep below the driver's speed. True if that has changed enough to need a new plan."""
+        margin_mps = self._tightened.speed_margin_mps
+        limit_mps = max(driver_mps - margin_mps, driver_mps / 2, self._settings.min_speed_mps)
+        if limit_mps == self._driver_mps or abs(limit_mps - self._driver_mps) < margin_mps / 2:
+            return False
+        self._driver_mps = limit_mps
+        return True
+
+    def _is_in_junction(self, nodes: Floats) -> np.ndarray:
+        step_m = self._settings.step_m
+        return (nodes >= self._route.entry_m - step_m) & (nodes <= self._clear_m + step_m)
 
     def _node_limits(self, length_m: float) -> Floats:
         """The tightened limit over both steps beside each node, wherever in the tube the car is."""
@@ -77,12 +104,51 @@ class TrajectoryOptimizer:
 
         `whole` ignores the horizon.
         """
-        settings = self._settings
         start_s, start_m, speed = past.time_s[-1], past.position_m[-1], past.speed_mps[-1]
-        nodes, limits, near = self._nodes(start_m, 0 if whole else settings.horizon_steps)
-        ramp = np.minimum((nodes - start_m) / (_RAMP_STEPS * settings.step_m), 1.0)
+        nodes, limits, near = self._nodes(start_m, 0 if whole else self._settings.horizon_steps)
         rear_end, lateral = self._times(nodes, cars)
-        slack_s = _SOLVER_SLACK_S + settings.buffer_s * (ramp if speed > 0 else 1.0) - start_s
+        speeds = guess.speeds_at(nodes) if guess else None
+        self.plans += 1
+        for attempt in range(_BLOCK_PASSES):
+            request = self._request(past, nodes, limits, near, rear_end, lateral)
+            found = self._planner.solve(request, speeds)
+            if found is None:
+                return None
+            speeds = found.speed_mps
+            if self._block is None or attempt == _BLOCK_PASSES - 1:
+                break
+            block = self._block_times(nodes, speeds, cars)
+            if speed > 0:  # no plan can be later than braking makes it
+                block = np.minimum(block, start_s + self._slowest_times(nodes, speed))
+            if (start_s + found.time_s >= block - _SOLVER_SLACK_S).all():
+                break
+            lateral = np.maximum(lateral, block)
+        assert found is not None
+        earliest = request.not_before_s
+        if request.soft_not_before_s is not None:
+            earliest = np.maximum(earliest, request.soft_not_before_s)
+        binding = found.time_s < earliest + _WORTH_A_PLAN_S
+        self._held = (
+            nodes[binding],
+            self._earliest(nodes, found.speed_mps, cars)[binding]
+            if self._block
+            else np.maximum(rear_end, lateral)[binding],
+        )
+        self._planned_at_m = start_m
+        return past.then(found.time_s, found.position_m, found.speed_mps)
+
+    def _request(
+        self,
+        past: Motion,
+        nodes: Floats,
+        limits: Floats,
+        near: np.ndarray,
+        rear_end: Floats,
+        lateral: Floats,
+    ) -> PlanRequest:
+        settings, start_s, speed = self._settings, past.time_s[-1], past.speed_mps[-1]
+        ramp = self._ramp(nodes) if speed > 0 else 1.0
+        slack_s = _SOLVER_SLACK_S + settings.buffer_s * ramp - start_s
         hard = np.where(near, np.maximum(rear_end, lateral) + slack_s, -np.inf)
         soft = lateral + slack_s + settings.soft_gap_s
         if settings.soft_gap_s == 0:
@@ -91,10 +157,10 @@ class TrajectoryOptimizer:
         if speed > 0:
             hard = np.minimum(hard, self._slowest_times(nodes, speed))
         inside = (nodes[1:] > self._route.entry_m) & (nodes[:-1] < self._clear_m)
-        request = PlanRequest(
+        return PlanRequest(
             position_m=nodes,
             start_speed_mps=speed,
-            max_speed_mps=limits,
+            max_speed_mps=np.minimum(limits, self._driver_mps),
             not_before_s=hard,
             soft_not_before_s=soft if np.isfinite(soft).any() else None,
             soft_weight=settings.soft_gap_weight * self._time_weight_w,
@@ -103,22 +169,28 @@ class TrajectoryOptimizer:
             grade=self._route.grade,
             limits=self._force_limits,
         )
-        self.plans += 1
-        found = self._planner.solve(request, guess.speeds_at(nodes) if guess else None)
-        if found is None:
-            return None
-        binding = found.time_s < np.maximum(hard, soft) + _WORTH_A_PLAN_S
-        self._held = (nodes[binding], np.maximum(rear_end, lateral)[binding])
-        self._planned_at_m = start_m
-        return past.then(found.time_s, found.position_m, found.speed_mps)
+
+    def _ramp(self, nodes: Floats) -> Floats:
+        return np.minimum((nodes - nodes[0]) / (_RAMP_STEPS * self._settings.step_m), 1.0)
+
+    def _block_times(self, nodes: Floats, speeds: Floats, cars: Sequence[Neighbour]) -> Floats:
+        assert self._block is not None
+        return self._block.earliest(nodes, speeds, cars)
+
+    def _earliest(self, nodes: Floats, speeds: Floats, cars: Sequence[Neighbour]) -> Floats:
+        """All the timing rules together, for a car with these speeds."""
+        earliest = np.maximum(*self._times(nodes, cars))
+        if self._block is None:
+            return np.asarray(earliest)
+        return np.maximum(earliest, self._block_times(nodes, speeds, cars))
 
     def held_by(self, motion: Motion, start_s: float, cars: Sequence[Neighbour]) -> Wait | None:
         """Which car a new plan loses time to."""
-        if not len(self._held[0]):
+        if not len(self._held[0]) or not cars:
             return None
         nodes = self._nodes(motion.state(start_s)[0], 0)[0]
-        times = motion.times_at(nodes)
-        car = min(cars, key=lambda car: (times - np.maximum(*self._times(nodes, [car]))).min())
+        times, speeds = motion.times_at(nodes), motion.speeds_at(nodes)
+        car = min(cars, key=lambda car: (times - self._earliest(nodes, speeds, [car])).min())
         return Wait("following {}" if car.same_lane else "yielding to {}", car.name)
 
     def ended(self, position_m: float) -> bool:
@@ -131,7 +203,7 @@ class TrajectoryOptimizer:
     def outdated(self, motion: Motion, position_m: float, cars: Sequence[Neighbour]) -> bool:
         """Whether the motion now breaks a timing rule, or loses time to one that has eased."""
         nodes = self._nodes(position_m, 0)[0][1:]
-        earliest = np.maximum(*self._times(nodes, cars))
+        earliest = self._earliest(nodes, motion.speeds_at(nodes), cars)
         held_m, held_s = self._held
         kept = held_m >= nodes[0]
         eased_s = held_s[kept] - earliest[np.searchsorted(nodes, held_m[kept])]

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from hrcs_core.trajectory import plan_key
-from hrcs_vehicle.coordination.neighbours import Neighbour
+from hrcs_vehicle.coordination.neighbour import Neighbour
 
 _RETRY_S = 0.2  # between solves that the supervisor or a failure calls for
 
@@ -16,6 +16,8 @@ class Replanning:
 
     def __init__(self) -> None:
         self.requested = False
+        self.planned_s = -math.inf
+        self._cars_seen: Sequence[Neighbour] = []
         self._plans_seen: list[bytes] = []
         self._plan_after_s = self._commit_after_s = -math.inf
 
@@ -24,6 +26,9 @@ class Replanning:
 
     def plans_changed(self, cars: Sequence[Neighbour]) -> bool:
         """Whether these cars' plans differ from those of the last call."""
+        if cars == self._cars_seen:
+            return False  # no roster has come since
+        self._cars_seen = cars
         seen, self._plans_seen = self._plans_seen, [plan_key(c.announcement.plan) for c in cars]
         return seen != self._plans_seen
 
@@ -37,7 +42,7 @@ class Replanning:
         self._plan_after_s = self._commit_after_s = time_s
 
     def note_plan(self, now_s: float, found: bool, supervised: bool) -> None:
-        self.requested = not found
+        self.requested, self.planned_s = not found, now_s
         if supervised or not found:
             self._plan_after_s = now_s + _RETRY_S
 

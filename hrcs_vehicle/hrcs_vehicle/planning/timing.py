@@ -23,7 +23,7 @@ import numpy as np
 from hrcs_core.junction import ConflictKind, Route
 from hrcs_core.records import Floats, Margins
 from hrcs_core.settings import Settings
-from hrcs_vehicle.coordination.neighbours import Neighbour
+from hrcs_vehicle.coordination.neighbour import Neighbour
 
 
 class TimingRules:
@@ -44,7 +44,7 @@ class TimingRules:
             margins_m = self._margins.position_m + theirs.margins.position_m
             reach_m = theirs.body.length_m + margins_m
             if conflict.kind == ConflictKind.MERGING:
-                reach_m += car.route.exit_m - route.exit_m
+                reach_m += car.shift_m
                 shared = step_ends >= min(conflict.start_m, route.exit_m) - margins_m
             else:
                 parted_m = max(conflict.other_end_m - theirs.body.length_m, route.entry_m)

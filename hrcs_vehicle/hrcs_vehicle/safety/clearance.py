@@ -8,10 +8,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from hrcs_core.junction import ConflictKind
 from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.model import braking_travel_m
-from hrcs_vehicle.coordination.neighbours import Neighbour
+from hrcs_vehicle.coordination.neighbour import Neighbour
 
 _SAMPLE_S = 0.2
 
@@ -39,8 +38,7 @@ def _clear_of(ego: Ego, car: Neighbour, time_s: float, position: float, speed: f
     limits, rules, heard = ego.limits, ego.settings.rules, car.announcement
     theirs, brake = heard.registration, limits.guard_brake_mps2
     position += theirs.body.length_m + limits.margins.position_m + theirs.margins.position_m
-    if car.conflict is not None and car.conflict.kind == ConflictKind.MERGING:
-        position += car.route.exit_m - ego.route.exit_m
+    position += car.shift_m
     time_s -= limits.margins.clock_s + theirs.margins.clock_s
     # Taken to brake no softer than this car, the leader's lead is least at an end of braking.
     their_brake = max(theirs.body.max_brake_mps2, brake)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.motion import Motion
 from hrcs_vehicle.control.nominal import NominalTrajectory
-from hrcs_vehicle.coordination.neighbours import Neighbour
+from hrcs_vehicle.coordination.neighbour import Neighbour
 from hrcs_vehicle.safety.clearance import too_close_to
 
 _BISECTIONS = 7
@@ -23,29 +23,20 @@ def stop_at(ego: Ego, nominal: NominalTrajectory, stop_m: float, release_s: floa
     return needed
 
 
-def keep_behind(
-    ego: Ego, nominal: NominalTrajectory, leaders: Sequence[Neighbour]
-) -> Neighbour | None:
-    """Cut this tick's acceleration to what is safe. Returns the leader that made it do so."""
-    next_s = ego.ahead_s + ego.tick_s
-    position_m, speed_mps = nominal.motion.state(next_s)
-    if speed_mps == 0:
-        return None
-    leader = too_close_to(ego, leaders, next_s, position_m, speed_mps)
-    if leader is None:
-        return None
-    past = nominal.until(ego.ahead_s)
+def cut_acceleration(
+    ego: Ego, nominal: NominalTrajectory, is_safe: Callable[[float, float], bool]
+) -> None:
+    """Take the most that leaves the next tick's state safe, and brake on from there."""
+    next_s, past = ego.ahead_s + ego.tick_s, nominal.until(ego.ahead_s)
     now = Motion(past.time_s[-1:], past.position_m[-1:], past.speed_mps[-1:])
-
-    def is_safe(accel: float) -> bool:
-        state = now.then_accelerate(accel, ego.tick_s).state(next_s)
-        return too_close_to(ego, leaders, next_s, *state) is None
-
-    planned = (speed_mps - past.speed_mps[-1]) / ego.tick_s
-    accel = _largest(is_safe, -ego.limits.guard_brake_mps2, planned)
+    planned = (nominal.motion.state(next_s)[1] - past.speed_mps[-1]) / ego.tick_s
+    accel = _largest(
+        lambda accel: is_safe(*now.then_accelerate(accel, ego.tick_s).state(next_s)),
+        -ego.limits.guard_brake_mps2,
+        planned,
+    )
     brake = max(-accel, ego.limits.comfort_brake_mps2 / 2)
     nominal.brake(past.then_accelerate(accel, ego.tick_s), brake)
-    return leader
 
 
 def limit_entry(

@@ -10,26 +10,31 @@ from hrcs_core.junction import ConflictKind
 from hrcs_core.records import Phase
 from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.nominal import NominalTrajectory
-from hrcs_vehicle.coordination.neighbours import Neighbour, Neighbours, OrderKey, order_key
+from hrcs_vehicle.coordination.claim import Claim
+from hrcs_vehicle.coordination.neighbour import Neighbour, OrderKey, order_key
+from hrcs_vehicle.coordination.neighbours import Neighbours
 from hrcs_vehicle.faults import Fault, Kind
 from hrcs_vehicle.safety import interventions
 from hrcs_vehicle.safety.clearance import stops_by, too_close_to
+from hrcs_vehicle.safety.moving_block import Authority, MovingBlock
 
 EPISODE_S = 1.0  # interventions closer together than this count as one
 
 
 class Intervention(Enum):
     STOP_AT_THE_LINE = auto()
-    KEEP_BEHIND = auto()
+    KEEP_CLEAR = auto()
 
 
 class Supervisor:
     """Watches one crossing, and counts what it had to do."""
 
-    def __init__(self, ego: Ego, neighbours: Neighbours) -> None:
+    def __init__(self, ego: Ego, neighbours: Neighbours, claim: Claim) -> None:
         self.active = False  # it overrode the plan in this tick
         self.interventions = self.tube_exits = 0
-        self._ego, self._neighbours = ego, neighbours
+        self.authority = Authority(math.inf)  # in `flow` it stays so
+        self._ego, self._neighbours, self._claim = ego, neighbours, claim
+        self._block = MovingBlock(ego, neighbours, claim) if ego.fail_safe else None
         self._outside_tube = False
         self._alert: Fault | None = None
         self._alerted_s = self._overrode_s = -math.inf
@@ -62,40 +67,71 @@ class Supervisor:
             state = nominal.motion.state(ego.ahead_s)
         return stops_by(ego.stop_m, *state, ego.limits.guard_brake_mps2)
 
-    def guard(
+    def hold_at_the_line(
         self, now_s: float, nominal: NominalTrajectory, release_s: Callable[[], float]
     ) -> Intervention | None:
-        """Keep an uncommitted car able to stop for its hold line and for its leaders."""
-        ego, done = self._ego, None
+        """Stop an uncommitted car before its hold line, comfortably if there is room."""
+        ego = self._ego
         comfort, next_s = ego.limits.comfort_brake_mps2, ego.ahead_s + ego.tick_s
-        if not nominal.is_stopping_at(next_s) and not ego.settings.vehicle.shadow:
-            position_m, speed_mps = nominal.motion.state(next_s)
-            if not self._neighbours.registered:
-                self.report(now_s, Fault(Kind.NOT_IN_ROSTER))
-                nominal.stop(nominal.until(ego.ahead_s), comfort)
-            if speed_mps > 0 and not stops_by(ego.stop_m, position_m, speed_mps, comfort):
-                done = Intervention.STOP_AT_THE_LINE
-                if interventions.stop_at(ego, nominal, ego.stop_m, release_s()) > 1.01 * comfort:
-                    self._override(now_s, Fault(Kind.HARD_BRAKING))
-        if leader := interventions.keep_behind(ego, nominal, self._neighbours.leaders):
-            done = Intervention.KEEP_BEHIND
-            self._override(now_s, Fault(Kind.TOO_CLOSE, leader.name))
-        return done
+        position_m, speed_mps = nominal.motion.state(next_s)
+        if nominal.is_stopping_at(next_s) or speed_mps == 0:
+            return None
+        if stops_by(ego.stop_m, position_m, speed_mps, comfort):
+            return None
+        if interventions.stop_at(ego, nominal, ego.stop_m, release_s()) > 1.01 * comfort:
+            self._override(now_s, Fault(Kind.HARD_BRAKING))
+        return Intervention.STOP_AT_THE_LINE
+
+    def stop_unregistered(self, now_s: float, nominal: NominalTrajectory) -> None:
+        """A car in the zone that does not know who is ahead of it must stand."""
+        ego = self._ego
+        if not nominal.is_stopping_at(ego.ahead_s + ego.tick_s):
+            self.report(now_s, Fault(Kind.NOT_IN_ROSTER))
+            nominal.stop(nominal.until(ego.ahead_s), ego.limits.comfort_brake_mps2)
+
+    def keep_clear(self, now_s: float, nominal: NominalTrajectory) -> Intervention | None:
+        """Keep the car able to stop behind its leaders, and within its authority."""
+        ego = self._ego
+        self.renew_authority(*nominal.motion.state(ego.ahead_s))
+        state = nominal.motion.state(ego.ahead_s + ego.tick_s)
+        if state[1] == 0 or (fault := self.objection(*state)) is None:
+            return None
+        interventions.cut_acceleration(ego, nominal, lambda *state: not self.objection(*state))
+        self._override(now_s, fault)
+        return Intervention.KEEP_CLEAR
+
+    def renew_authority(self, position_m: float, speed_mps: float) -> None:
+        if self._block is not None:
+            self.authority = self._block.authority(position_m, speed_mps)
+
+    def objection(self, position_m: float, speed_mps: float) -> Fault | None:
+        """What makes this state unsafe at the next tick."""
+        ego, (line_m, car) = self._ego, self.authority
+        if not stops_by(ego.short_of_m(line_m), position_m, speed_mps, ego.limits.guard_brake_mps2):
+            return Fault(Kind.NO_TURN) if car is None else Fault(Kind.TOO_CLOSE, car.name)
+        next_s = ego.ahead_s + ego.tick_s
+        leader = too_close_to(ego, self._neighbours.leaders, next_s, position_m, speed_mps)
+        return None if leader is None else Fault(Kind.TOO_CLOSE, leader.name)
 
     def off_their_plans(self) -> list[Neighbour]:
-        """The cars that a commitment relied on, and that say that they are off their plans."""
-        return self._slowing_leaders() + self._neighbours.obstacles
+        """The cars that a commitment counted on, and that will not keep to their plans."""
+        neighbours, claim = self._neighbours, self._claim
+        if self._block is None:
+            return self._slowing_leaders() + neighbours.obstacles
+        # Behind a leader with a later turn, a car would hold up rivals that this leader waits for.
+        return [c for c in neighbours.leaders if not (c.committed and claim.comes_after(c))] + [
+            car for car in neighbours.obstacles if claim.comes_after(car)
+        ]
 
     def danger(self, nominal: NominalTrajectory, place: OrderKey) -> Fault | None:
-        """For a committed car that cannot stop before its line: is full braking better?"""
+        """In `flow`, for a committed car too near its line to stop: is full braking better?"""
         ego, slowing = self._ego, self._slowing_leaders()
         next_s = ego.ahead_s + ego.tick_s
         position_m, speed_mps = nominal.motion.state(next_s)
         for car in self._neighbours.obstacles:
             assert car.conflict is not None
-            merged_m = car.announcement.position_m - car.route.exit_m + ego.route.exit_m
             if car.conflict.kind == ConflictKind.MERGING and car.passed:
-                slowing += [car] if merged_m > position_m else []
+                slowing += [car] if car.announcement.position_m > position_m + car.shift_m else []
             elif position_m < car.conflict.start_m and _went_first(car, place):
                 return Fault(Kind.CAR_IN_THE_WAY, car.name)
         if ahead := too_close_to(ego, slowing, next_s, position_m, speed_mps):

@@ -1,0 +1,127 @@
+"""The slow half of a crossing's tick: a place in the order, a commitment, and a plan."""
+
+from __future__ import annotations
+
+import math
+
+from hrcs_core.records import Registration
+from hrcs_vehicle.control.ego import Ego
+from hrcs_vehicle.control.motion import Motion
+from hrcs_vehicle.control.nominal import NominalTrajectory
+from hrcs_vehicle.coordination.commit_rule import Wait, permission
+from hrcs_vehicle.coordination.forecast import Forecast
+from hrcs_vehicle.coordination.neighbour import Neighbour
+from hrcs_vehicle.coordination.neighbours import Neighbours
+from hrcs_vehicle.coordination.order import Ticket
+from hrcs_vehicle.coordination.schedulers import Scheduler
+from hrcs_vehicle.planning import Planner
+from hrcs_vehicle.planning.optimizer import TrajectoryOptimizer
+from hrcs_vehicle.planning.replanning import Replanning
+from hrcs_vehicle.safety.supervisor import EPISODE_S
+
+
+class Deliberation:
+    """What it changes in the nominal trajectory starts at the next tick."""
+
+    def __init__(
+        self,
+        ego: Ego,
+        registration: Registration,
+        neighbours: Neighbours,
+        planner: Planner,
+        scheduler: Scheduler,
+        priority: int,
+    ) -> None:
+        self.ticket = Ticket(registration, neighbours)
+        self.optimizer = TrajectoryOptimizer(ego, planner)
+        crossing_mps = self.optimizer.crossing_speed_mps
+        self.forecast = Forecast(ego, registration, scheduler, crossing_mps, priority)
+        self.replanning = Replanning()
+        self.wait: Wait | None = None  # whom the car is losing time to
+        self._ego, self._neighbours = ego, neighbours
+
+    def limit_speed(self, driver_mps: float | None) -> None:
+        if self.optimizer.limit_speed(math.inf if driver_mps is None else driver_mps):
+            self.replanning.request()
+
+    def join_the_order(self, nominal: NominalTrajectory) -> None:
+        ticket, forecast = self.ticket, self.forecast
+        if not ticket.review():
+            return
+        past = nominal.until(self._start_s)
+        if forecast.ideal_entry_s is None:
+            ideal = self.optimizer.plan(past, None, self._neighbours.leaders, whole=True)
+            forecast.set_ideal(ideal or nominal.motion)
+        order, legal = ticket.order()
+        first = self._ego.may_pass_the_line()
+        ticket.propose(order, legal[0] if first else forecast.choose(past, order, legal))
+
+    def try_to_commit(
+        self, now_s: float, nominal: NominalTrajectory, at_the_line: bool
+    ) -> list[Neighbour] | None:
+        """If it may, put the car on a plan to the end. Returns the cars that go before it."""
+        ego, start_s, protocol = self._ego, self._start_s, self._ego.settings.protocol
+        far = nominal.motion.state(start_s)[0] < ego.hold_m - ego.limits.commit_distance_m
+        if far or not self.replanning.may_commit(now_s):
+            return None
+        earlier = permission(protocol, self.ticket.place.ticket, self._neighbours, now_s)
+        if isinstance(earlier, Wait):
+            self.wait = earlier if at_the_line else self.wait
+            return None
+        cars = earlier + [car for car in self._neighbours.predecessors if car.conflict is None]
+        self.optimizer.note_claim(now_s)
+        found = self.optimizer.plan(nominal.until(start_s), nominal.motion, cars, whole=True)
+        if (
+            found is None
+            or found.time_s[-1] - now_s > protocol.max_commitment_s
+            or not self.optimizer.keeps_the_rules(found, start_s, earlier)
+        ):
+            self.replanning.note_failed_commit(now_s)
+            return None
+        self._follow(nominal, found, cars)
+        return earlier
+
+    def plan(
+        self, now_s: float, nominal: NominalTrajectory, cars: list[Neighbour], supervised: bool
+    ) -> bool:
+        """Plan behind these cars, if a plan is due. False if the planner found none."""
+        optimizer, replanning = self.optimizer, self.replanning
+        position_m = nominal.motion.state(self._start_s)[0]
+        if replanning.plans_changed(cars) and optimizer.outdated(nominal.motion, position_m, cars):
+            replanning.request()
+        due = replanning.requested or optimizer.horizon_moved(position_m)
+        if not due or not replanning.may_plan(now_s) or optimizer.ended(position_m):
+            return True
+        past = nominal.until(self._start_s)
+        found = optimizer.plan(past, nominal.motion, cars)
+        replanning.note_plan(now_s, found is not None, supervised)
+        if found is None:
+            nominal.brake(past, self._ego.limits.comfort_brake_mps2)
+            return False
+        self._follow(nominal, found, cars)
+        if self.ticket.place.ticket:
+            self.forecast.promise(found)
+        return True
+
+    def release_s(self) -> float:
+        """About when the car could pull away from its hold line."""
+        neighbours = self._neighbours
+        return self.optimizer.release_s(
+            self._ego.stop_m, neighbours.leaders + neighbours.predecessors
+        )
+
+    def review_the_wait(self, nominal: NominalTrajectory) -> None:
+        """Keep up to date the time at which a car at its line tells others that it will leave."""
+        neighbours, until_s = self._neighbours, nominal.stands_until_s
+        if self.replanning.plans_changed(neighbours.leaders + neighbours.predecessors):
+            release_s = self.release_s()
+            if until_s is None or abs(release_s - until_s) > EPISODE_S:
+                nominal.wait_until(release_s)
+
+    @property
+    def _start_s(self) -> float:
+        return self._ego.ahead_s + self._ego.tick_s
+
+    def _follow(self, nominal: NominalTrajectory, plan: Motion, cars: list[Neighbour]) -> None:
+        nominal.follow(plan)
+        self.wait = self.optimizer.held_by(plan, self._start_s, cars)
