@@ -11,7 +11,8 @@ from hrcs_sim.api import Arrival, run_study
 from hrcs_sim.sumo.baseline import run_baseline
 from hrcs_sim.sumo.child import SumoError
 from hrcs_sim.sumo.driven import run_uncontrolled
-from hrcs_sim.sumo.network import build_network, find_ways
+from hrcs_sim.sumo.network import build_network
+from hrcs_sim.sumo.ways import find_ways
 
 pytestmark = pytest.mark.skipif(not find_spec("libsumo"), reason="needs the extra `sumo`")
 

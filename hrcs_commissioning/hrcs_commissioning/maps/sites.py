@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from hrcs_commissioning.maps.reading import OpenMap
@@ -12,6 +12,7 @@ from hrcs_core.junction import build_junction
 from hrcs_core.junction.streets.account import Account, UnfitJunctionError
 from hrcs_core.junction.streets.importing import commitment_s, entry_speeds, import_junction
 from hrcs_core.settings import Settings, flatten, override
+from hrcs_core.settings.document import normal_key
 from hrcs_core.settings.vehicles import standard_types
 from hrcs_vehicle.safety.drivability import check_drivable
 
@@ -24,6 +25,13 @@ _SLOWER = 0.9
 class Site:
     settings: Settings
     notes: list[str]
+    types: list[str]  # the vehicle types that can cross
+    routes_lost: int  # ways that the map has for cars, and the site has not
+
+
+def written_keys(overrides: Iterable[str]) -> list[str]:
+    """The keys of `--set`'s KEY=VALUE texts."""
+    return [normal_key(text.partition("=")[0].removesuffix(":")) for text in overrides]
 
 
 def listing(opened: OpenMap) -> list[str]:
@@ -84,20 +92,24 @@ def import_site(
         needed_s = min(commitment_s(found.site, found.rules), _LONGEST_COMMITMENT_S)
         settings = override(settings, {_COMMITMENT: max(needed_s, base.protocol.max_commitment_s)})
     account, where = found.account, opened.streets.position(node)
-    settings = _fit_for_vehicles(override(settings, {}), _COMMITMENT not in fixed, account, where)
+    settings, types = _fit_for_vehicles(
+        override(settings, {}), _COMMITMENT not in fixed, account, where
+    )
     if settings.protocol.max_commitment_s != base.protocol.max_commitment_s:
         account.choices.append(
             f"{_COMMITMENT} is {settings.protocol.max_commitment_s:g}, so that the slowest "
             "vehicle can cross from a stop"
         )
     account.choices += entry_speeds(settings.junction)
-    return Site(settings, [*_about(opened, node, settings), *account.lines()])
+    notes = [*_about(opened, node, settings), *account.lines()]
+    return Site(settings, notes, types, len(account.losses))
 
 
 def _fit_for_vehicles(
     settings: Settings, may_commit_longer: bool, account: Account, where: tuple[float, float]
-) -> Settings:
-    """With slower entries and a longer commitment, if these vehicles need them."""
+) -> tuple[Settings, list[str]]:
+    """With slower entries and a longer commitment, if needed; and the types that can then cross."""
+    types = []
     for name in dict.fromkeys([settings.vehicle.type, *settings.vehicle_types]):
         tried = settings
         for _ in range(40):
@@ -115,7 +127,9 @@ def _fit_for_vehicles(
             raise UnfitJunctionError([*account.losses, (cause, where)])
         if cause:
             account.left_out.append(f"type {name}, which cannot cross: {cause}")
-    return settings
+        else:
+            types.append(name)
+    return settings, types
 
 
 def _mends(settings: Settings, refusal: str, may_commit_longer: bool) -> dict[str, object]:

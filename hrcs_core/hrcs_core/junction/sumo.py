@@ -151,7 +151,7 @@ def _streets(net: Any, source: str, shift: tuple[float, float]) -> StreetMap:
     links = []
     for lane, own in lanes.items():
         for way in lane.getOutgoing():
-            inner = list(_internal_lanes(net, way))
+            inner = list(internal_lanes(net, way))
             if way.getToLane() in lanes and all(
                 any(map(part.allows, _CARS + _BUSES)) for part in inner
             ):
@@ -163,8 +163,8 @@ def _streets(net: Any, source: str, shift: tuple[float, float]) -> StreetMap:
     return StreetMap(links, list(lanes.values()), "the network's own", False, rings, ignored)
 
 
-def _internal_lanes(net: Any, connection: Any) -> Iterator[Any]:
-    """A turn that waits midway has two."""
+def internal_lanes(net: Any, connection: Any) -> Iterator[Any]:
+    """Those of a connection. A turn that waits midway has two."""
     via = connection.getViaLaneID()
     for _ in range(_MOST_INTERNAL_LANES):
         if not via:

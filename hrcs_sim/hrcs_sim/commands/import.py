@@ -41,7 +41,6 @@ def run(args: argparse.Namespace) -> int:
     from hrcs_commissioning.maps.reading import open_map
     from hrcs_core.junction.streets.account import UnfitJunctionError
     from hrcs_core.settings import load_settings
-    from hrcs_core.settings.document import normal_key
 
     if args.out:
         site_file.check_free(args.out)
@@ -53,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
         print(_printable(sites.listing(opened)))
         return 0
     node = sites.pick_junction(opened, args.junction)
-    written = [normal_key(text.partition("=")[0].removesuffix(":")) for text in args.overrides]
+    written = sites.written_keys(args.overrides)
     try:
         site = sites.import_site(opened, node, base, written, args.tight_turns)
     except UnfitJunctionError as error:

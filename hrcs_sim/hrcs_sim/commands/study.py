@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 from pathlib import Path
+from typing import Any
 
 from hrcs_sim.options import add_set_option
 
@@ -13,7 +14,8 @@ EXAMPLE = """\
 hrcs study --list
 hrcs study traffic --quick
 hrcs study safety radio --jobs 8 --out runs/evidence
-hrcs study sumo --arrivals counts.csv"""
+hrcs study sumo --arrivals counts.csv
+hrcs study maps --map town.osm"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--config", metavar="NAME|FILE", help="settings, in place of the study's own")
     add_set_option(parser, "one setting in every run")
     add("--arrivals", type=Path, metavar="FILE", help="CSV, in place of Poisson traffic")
+    again: dict[str, Any] = {"action": "append", "default": []}
+    add("--map", dest="maps", type=Path, metavar="FILE", help="a map; may be repeated", **again)
+    add(
+        "--junction", dest="junctions", metavar="ID", help="one of its junctions; likewise", **again
+    )
+    add("--left-hand", action="store_true", help="traffic keeps left, where the map does not say")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--jobs", type=int, metavar="N", help="processes (default: one a core)")
     where.add_argument("--cluster", metavar="ADDRESS", help="run on this Dask scheduler")
@@ -53,7 +61,15 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"name a study: {', '.join([*STUDIES, *GROUPS])}")
     names = dict.fromkeys(name for word in args.names for name in GROUPS.get(word, [word]))
     options = Options(
-        args.seeds, args.first_seed, args.quick, args.config, tuple(args.overrides), args.arrivals
+        args.seeds,
+        args.first_seed,
+        args.quick,
+        args.config,
+        tuple(args.overrides),
+        args.arrivals,
+        args.maps,
+        args.junctions,
+        args.left_hand,
     )
     # All input is checked before the first run.
     work = [(study, list_cases(study, options)) for study in map(find_study, names)]

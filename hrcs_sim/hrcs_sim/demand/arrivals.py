@@ -113,7 +113,9 @@ def _lane_arrivals(settings: Settings, seed: int, routes: Sequence[Route]) -> It
 
 def _route_shares(settings: Settings, routes: Sequence[Route], type_name: str) -> dict[str, float]:
     """The share of each route that admits the type. Routes of one movement split its share."""
-    traffic, car = settings.traffic, settings.vehicle_types[type_name or settings.vehicle.type]
+    traffic, types = settings.traffic, settings.vehicle_types
+    # A type that the whole site bars is refused by `check_arrival`, if one is ever drawn.
+    car = types.get(type_name) or types[settings.vehicle.type]
     of_movement = {
         "straight": max(0.0, 1.0 - traffic.left_share - traffic.right_share),
         "left": traffic.left_share,

@@ -81,6 +81,9 @@ class Options:
     config: str | Path | None = None
     overrides: Sequence[str] = ()
     arrivals: Path | None = None
+    maps: Sequence[Path] = ()
+    junctions: Sequence[str] = ()
+    left_hand: bool = False
 
     def __post_init__(self) -> None:
         if self.seeds is not None and not 1 <= self.seeds <= 100_000:

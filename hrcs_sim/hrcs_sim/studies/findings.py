@@ -60,6 +60,7 @@ class Study:
     cases: Callable[[Options], list[Case]]
     findings: Callable[[Rows], Findings]
     takes_arrivals: bool = False
+    takes_maps: bool = False
 
 
 @dataclass(frozen=True)

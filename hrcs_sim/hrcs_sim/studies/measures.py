@@ -44,7 +44,8 @@ def simulation(case: Case) -> Metrics:
 def sumo_baseline(case: Case) -> Metrics:
     from hrcs_sim.sumo.baseline import run_baseline
 
-    summary = run_baseline(*scenario_of(case), case.arguments["control"])
+    network_xml = case.arguments.get("network_xml", "")
+    summary = run_baseline(*scenario_of(case), case.arguments["control"], network_xml)
     left = summary["vehicles"] - summary["finished"]
     gridlock = f"SUMO was gridlocked with {left} cars left" if left else ""
     return summary | {"unsafe": "", "invalid": gridlock}

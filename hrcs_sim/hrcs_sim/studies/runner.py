@@ -31,6 +31,9 @@ def run_study(
     jobs: int | None = None,
     cluster: str | None = None,
     progress: bool = False,
+    maps: Sequence[str | Path] = (),
+    junctions: Sequence[str] = (),
+    left_hand: bool = False,
 ) -> StudyResult:
     """Do what `hrcs study NAME` does, and return its tables, rows and failures.
 
@@ -39,7 +42,17 @@ def run_study(
     """
     study = find_study(name)
     file = None if arrivals is None else Path(arrivals)
-    options = Options(seeds, first_seed, quick, config, tuple(overrides), file)
+    options = Options(
+        seeds,
+        first_seed,
+        quick,
+        config,
+        tuple(overrides),
+        file,
+        tuple(map(Path, maps)),
+        junctions,
+        left_hand,
+    )
     return complete(study, list_cases(study, options), options, Path(out), jobs, cluster, progress)
 
 
@@ -69,6 +82,8 @@ def find_study(name: str) -> Study:
 def list_cases(study: Study, options: Options) -> list[Case]:
     if options.arrivals is not None and not study.takes_arrivals:
         raise InputError(f"--arrivals: {study.name} makes its own; `traffic` takes a file")
+    if (options.maps or options.junctions or options.left_hand) and not study.takes_maps:
+        raise InputError(f"--map: {study.name} takes none; give it an imported site as --config")
     return study.cases(options)
 
 
@@ -130,7 +145,10 @@ def _provenance(study: Study, options: Options) -> str:
         ("--first-seed", options.first_seed),
         ("--config", options.config),
         ("--arrivals", options.arrivals),
+        *(("--map", file) for file in options.maps),
+        *(("--junction", name) for name in options.junctions),
         *(("--set", text) for text in options.overrides),
     ):
         words += [flag, str(value)] if value else []
+    words += ["--left-hand"] * options.left_hand
     return f"Made by `{shlex.join(words)}` with {code_version()}."

@@ -10,13 +10,15 @@ from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hrcs_analysis.cars import free_time_s
 from hrcs_core.junction import Route, build_junction
 from hrcs_core.settings import Settings
 from hrcs_core.settings.vehicles import GRAVITY_MPS2, VehicleType
 from hrcs_sim.demand.arrivals import Arrival
 from hrcs_sim.sumo.child import in_child
-from hrcs_sim.sumo.network import build_network, find_ways
+from hrcs_sim.sumo.network import network_for
 
 if TYPE_CHECKING:
     from hrcs_sim.sumo.session import Session
@@ -75,23 +77,28 @@ class Trip:
         self.time_s, self.position_m, self.speed_mps = time_s, position_m, speed_mps
 
 
-def run_baseline(settings: Settings, arrivals: Sequence[Arrival], control: str) -> dict[str, Any]:
-    """The keys of `summary.json` that apply, and SUMO's count of collisions."""
-    return in_child(_run, settings, arrivals, control)
+def run_baseline(
+    settings: Settings, arrivals: Sequence[Arrival], control: str, network_xml: str = ""
+) -> dict[str, Any]:
+    """The keys of `summary.json` that apply, and SUMO's count of collisions.
+
+    With `network_xml`, the network that the site was imported from runs under its own control.
+    """
+    return in_child(_run, settings, arrivals, control, network_xml)
 
 
 def _run(
-    folder: Path, settings: Settings, arrivals: Sequence[Arrival], control: str
+    folder: Path, settings: Settings, arrivals: Sequence[Arrival], control: str, network_xml: str
 ) -> dict[str, Any]:
     from hrcs_sim.sumo.session import Session
 
     junction = build_junction(settings)
-    kind, hard_braking = CONTROLS[control]
+    kind, hard_braking = ("", False) if network_xml else CONTROLS[control]
     busiest = Counter(arrival.approach for arrival in arrivals).most_common(1)[0][0]
-    network = build_network(folder, junction, kind, busiest)
+    network, ways = network_for(folder, junction, network_xml, kind, busiest)
     session = Session(
         network,
-        find_ways(network, junction),
+        ways,
         settings,
         STEP_S,
         "--extrapolate-departpos",  # else each car would lose half a step at the entry
@@ -124,18 +131,29 @@ def _drive(session: Session, settings: Settings, arrivals: Sequence[Arrival]) ->
         type_name = arrival.type or settings.vehicle.type
         speed = "max"
         if arrival.speed_mps is not None:
-            speed = str(min(arrival.speed_mps, route.top_speed_mps))
-        session.add(str(number), route.name, type_name, f"{arrival.time_s:.3f}", 0.0, speed)
+            speed = str(min(arrival.speed_mps, float(route.speed_limit(0.0, 0.0))))
+        # Where SUMO's lanes begin inside the zone, the car has driven up to them at the limits.
+        start_m = max(session.ways[route.name].start_m, 0.0)
+        limits = route.speed_limit(np.linspace(0.0, start_m, 100), 0.0)
+        time_s = arrival.time_s + start_m * float(np.mean(1 / limits))
+        session.add(str(number), route.name, type_name, f"{time_s:.3f}", 0.0, speed)
     active: dict[str, Trip] = {}
     finished: list[Trip] = []
     progress_s = now_s = 0.0
     while len(finished) < len(arrivals) and now_s < progress_s + _GRIDLOCK_S:
-        entered, _ = session.step()
+        entered, gone = session.step()
         now_s = session.now_s
         if not active:
             progress_s = now_s
         for name, trip in list(active.items()):
-            trip.extend(now_s, *session.state(name))
+            if name in gone:  # SUMO's road ends before the tail is out, so it keeps its speed
+                speed_mps, rest_m = (
+                    max(trip.speed_mps, 1.0),
+                    trip.route.end_m(trip.vehicle.length_m),
+                )
+                trip.extend(trip.time_s + (rest_m - trip.position_m) / speed_mps, rest_m, speed_mps)
+            else:
+                trip.extend(now_s, *session.state(name))
             if trip.delay_s is not None:
                 finished.append(active.pop(name))
                 progress_s = now_s

@@ -13,7 +13,7 @@ from hrcs_core.records import Status
 from hrcs_core.settings import Settings
 from hrcs_sim.demand.arrivals import Arrival
 from hrcs_sim.sumo.child import in_child
-from hrcs_sim.sumo.network import build_network, find_ways
+from hrcs_sim.sumo.network import network_for
 from hrcs_sim.world.car import Car
 from hrcs_sim.world.world import World
 
@@ -91,14 +91,11 @@ def _open(folder: Path, settings: Settings, network_xml: str) -> Session:
     from hrcs_sim.sumo.session import Session
 
     junction = build_junction(settings)
-    if network_xml:
-        network = folder / "imported.net.xml"
-        network.write_text(network_xml, encoding="utf-8")
-    else:
-        network = build_network(folder, junction, "priority")  # `unregulated` checks nothing
+    # A junction of type `unregulated` would check nothing.
+    network, ways = network_for(folder, junction, network_xml, "priority")
     options = ("--step-method.ballistic", "--insertion-checks", "none")
     step_s = 1.0 / settings.control.rate_hz
-    return Session(network, find_ways(network, junction), settings, step_s, *options)
+    return Session(network, ways, settings, step_s, *options)
 
 
 def _collisions(session: Session) -> dict[str, Any]:
@@ -129,7 +126,8 @@ def _uncontrolled(
     folder: Path, settings: Settings, arrivals: Sequence[Arrival], network_xml: str
 ) -> dict[str, Any]:
     junction = build_junction(settings)
-    speed_mps = _UNCONTROLLED_SHARE * min(each.top_speed_mps for each in junction.routes.values())
+    entry_limits = (float(each.speed_limit(0.0, 0.0)) for each in junction.routes.values())
+    speed_mps = _UNCONTROLLED_SHARE * min(entry_limits)
     spacing_s = settings.rules.headway_s + junction.max_length_m / speed_mps
     free_s: dict[str, float] = {}
     with closing(_open(folder, settings, network_xml)) as session:

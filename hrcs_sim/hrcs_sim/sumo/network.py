@@ -1,34 +1,23 @@
-"""A junction as a SUMO network, and where each of its routes lies in such a network."""
+"""A junction as a SUMO network."""
 
 from __future__ import annotations
 
 import math
 import subprocess
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from hrcs_core.junction import Junction, Route
 from hrcs_sim.sumo.child import SumoError
+from hrcs_sim.sumo.ways import Way, find_ways
 
 Element = tuple[str, Mapping[str, object], Sequence["Element"]]
 
 _CENTRE = "centre"
 _SAME_ROAD_RAD = math.radians(15.0)
-
-
-@dataclass(frozen=True)
-class Way:
-    """A route in SUMO's terms."""
-
-    edges: tuple[str, str]
-    entry_lane: int
-    exit_lane: int
-    start_m: float  # the route's position at the start of SUMO's entry lane
 
 
 def write_xml(path: Path, tag: str, children: Iterable[Element]) -> Path:
@@ -74,7 +63,7 @@ def build_network(folder: Path, junction: Junction, control: str, busiest: str =
     routes = list(junction.routes.values())
     entries: dict[str, dict[str, Route]] = {}
     for route in routes:
-        entries.setdefault(route.approach, {}).setdefault(route.lane, route)
+        entries.setdefault(route.approach, {}).setdefault(route.entry, route)
     lead = next((route for route in routes if route.approach == busiest), routes[0])
     major_rad = lead.point(lead.entry_m)[2]
 
@@ -92,36 +81,23 @@ def build_network(folder: Path, junction: Junction, control: str, busiest: str =
         nodes.append(node)
         edges.append(edge)
         for index, route in enumerate(lanes):
-            places[inbound, route.lane if inbound else route.exit_lane] = name, index
-    links = [_link(each, places[True, each.lane], places[False, each.exit_lane]) for each in routes]
+            places[inbound, route.entry if inbound else route.exit_lane] = name, index
+    links = [
+        _link(each, places[True, each.entry], places[False, each.exit_lane]) for each in routes
+    ]
     return netconvert(folder, nodes, edges, links)
 
 
-def find_ways(network: Path, junction: Junction) -> dict[str, Way]:
-    """Match routes to SUMO's lanes by geometry alone. The two share their coordinates."""
-    import sumolib
-
-    net = sumolib.net.readNet(str(network))
-    links = [
-        link for edge in net.getEdges() for lane in edge.getLanes() for link in lane.getOutgoing()
-    ]
-
-    def mismatch_m(route: Route, link: Any) -> float:
-        ends = link.getFromLane().getShape()[-1], link.getToLane().getShape()[0]
-        return sum(
-            math.dist(end, route.point(position_m)[:2])
-            for end, position_m in zip(ends, (route.entry_m, route.exit_m), strict=True)
-        )
-
-    ways = {}
-    for name, route in junction.routes.items():
-        link = min(links, key=lambda link: mismatch_m(route, link))
-        source, target = link.getFromLane(), link.getToLane()
-        x_m, y_m = source.getShape()[-1]
-        end_m = route.project(x_m, y_m, route.entry_m)[0]
-        edges = source.getEdge().getID(), target.getEdge().getID()
-        ways[name] = Way(edges, source.getIndex(), target.getIndex(), end_m - source.getLength())
-    return ways
+def network_for(
+    folder: Path, junction: Junction, network_xml: str, control: str, busiest: str = ""
+) -> tuple[Path, dict[str, Way]]:
+    """The network that the site was imported from, or without that one built; and its ways."""
+    if not network_xml:
+        network = build_network(folder, junction, control, busiest)
+        return network, find_ways(network, junction)
+    network = folder / "imported.net.xml"
+    network.write_text(network_xml, encoding="utf-8")
+    return network, find_ways(network, junction, by_roads=True)
 
 
 def _exits(routes: Sequence[Route]) -> list[list[Route]]:
@@ -157,6 +133,7 @@ def _road(
     for route in lanes:
         start_m = route.entry_m - length_m if inbound else route.exit_m
         paths.append(_path(route, start_m, start_m + length_m, 31))
+    along_m = np.linspace(0.0, length_m, 31) + (0.0 if inbound else first.exit_m)
     x_m, y_m = paths[0][0 if inbound else -1]
     heading_rad = first.point(first.entry_m if inbound else first.exit_m)[2]
     major = abs(math.cos(heading_rad - major_rad)) > math.cos(_SAME_ROAD_RAD)
@@ -166,7 +143,7 @@ def _road(
         "to": _CENTRE if inbound else name,
         "priority": 2 if major else 1,
         "numLanes": len(lanes),
-        "speed": first.top_speed_mps,
+        "speed": float(np.median(first.speed_limit(along_m, 0.0))),
         "length": length_m,
         "spreadType": "center",
         "shape": _shape(np.mean(paths, axis=0)),

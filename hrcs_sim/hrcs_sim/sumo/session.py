@@ -8,7 +8,8 @@ from pathlib import Path
 import libsumo
 
 from hrcs_core.settings import Settings
-from hrcs_sim.sumo.network import Element, Way, write_xml
+from hrcs_sim.sumo.network import Element, write_xml
+from hrcs_sim.sumo.ways import Way
 
 _OBEY_NO_RULE = 32  # SUMO's speed mode: no safe gap, no limits, no right of way
 _CHANGE_NO_LANE = 0
@@ -115,7 +116,8 @@ def _vehicle_type(settings: Settings, name: str, routine_brake_mps2: float | Non
         "emergencyDecel": vehicle.max_brake_mps2,
         "tau": settings.rules.headway_s,
         "minGap": settings.rules.standstill_gap_m,
-        "maxSpeed": 100.0,
+        "maxSpeed": settings.junction.speed_limit_mps,
+        "vClass": "ignoring",  # a site opens its bus lanes to any vehicle that is sent there
         "sigma": 0.0,
         "speedDev": 0.0,
     }

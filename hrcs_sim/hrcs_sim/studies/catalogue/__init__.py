@@ -1,6 +1,6 @@
 """Every study, by name."""
 
-from hrcs_sim.studies.catalogue import fronts, guarantee, optimality, paper, sumo, traffic
+from hrcs_sim.studies.catalogue import fronts, guarantee, maps, optimality, paper, sumo, traffic
 
 _PAPER = (
     paper.CASE,
@@ -23,6 +23,8 @@ STUDIES = {
         optimality.OPTIMALITY,
         sumo.BASELINES,
         sumo.DRIVEN,
+        maps.EVERY_JUNCTION,
+        maps.BESIDE_SUMO,
     )
 }
 GROUPS = {"paper": [study.name for study in _PAPER], "all": list(STUDIES)}

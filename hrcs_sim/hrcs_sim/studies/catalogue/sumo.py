@@ -7,8 +7,8 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
+from hrcs_core.junction.sumo import map_bytes
 from hrcs_core.settings import Settings, override
-from hrcs_core.text import read_text
 from hrcs_sim.studies import figures, measures
 from hrcs_sim.studies.cases import Case, Options, make_case
 from hrcs_sim.studies.catalogue import common
@@ -21,7 +21,6 @@ from hrcs_sim.sumo.sample import write_sample_network
 
 _OURS = "HRCS"
 _NET = "junction.sumo_net"
-_MAX_NETWORK_BYTES = 200_000_000
 
 
 def _baseline_cases(options: Options) -> list[Case]:
@@ -88,7 +87,7 @@ def _sites(options: Options) -> dict[str, tuple[Settings, str]]:
     settings = options.settings(config, mixed, {})
     if options.sets(_NET):
         path = Path(options.text_of(_NET))
-        return {path.name: (settings, read_text(path, _MAX_NETWORK_BYTES))}
+        return {path.name: (settings, map_bytes(path).decode("utf-8", "replace"))}
     sites = {Path(config).stem: (settings, "")}
     if options.config is None and options.arrivals is None:
         with tempfile.TemporaryDirectory() as folder:
