@@ -287,3 +287,11 @@ def test_the_command_says_what_it_understood(tmp_path, capsys):
 )
 def test_shared_counts_are_read_whole(name, cars):
     assert len(read_demand(SHARED / name, Settings()).arrivals) == cars
+
+
+def test_a_site_too_small_for_vans_takes_cars_and_refuses_the_rest(read):
+    assert len(poisson_arrivals(load_settings("model_car"))) == 20
+    with pytest.raises(InputError, match=r"admits no truck.*leave_out=\[truck\]"):
+        read("time_s,approach,class\n0,north,HGV\n", config="model_car")
+    with pytest.raises(InputError, match="traffic.van_share: the site does not admit a van"):
+        poisson_arrivals(load_settings("model_car", ["traffic.van_share=0.1"]))

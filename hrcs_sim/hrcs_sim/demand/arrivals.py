@@ -98,7 +98,11 @@ def _lane_arrivals(settings: Settings, seed: int, routes: Sequence[Route]) -> It
         "bus": traffic.bus_share,
     }
     by_name = {route.name: route for route in routes}
-    route_shares = {name: _route_shares(settings, routes, name) for name in type_shares}
+    for name in ("van", "bus"):
+        if type_shares[name] and name not in settings.vehicle_types:
+            raise InputError(f"traffic.{name}_share: the site does not admit a {name}")
+    types = [name for name, share in type_shares.items() if share or not name]
+    route_shares = {name: _route_shares(settings, routes, name) for name in types}
     if not route_shares[""]:
         return
     random = stream(seed, "arrivals", routes[0].lane)

@@ -149,7 +149,9 @@ class _Fitter:
             return ""
         if not group:
             raise self._refusal(words.unknown("type", kind, list(types)), kind)
-        name = group if group in types else "bus"
+        name = "bus" if group == "truck" and group not in types else group
+        if name not in types:
+            raise self._refusal(f"the site admits no {group}, only {', '.join(types)}", group)
         remark = f"{quoted(kind)} runs as type {name}, which is {types[name].length_m:g} m long"
         if name == group:
             _say(self._listing.notes, f"{remark}.")
