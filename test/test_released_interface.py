@@ -16,7 +16,10 @@ DESCRIBE = ROOT / "test" / "interface" / "describe.py"
 RELEASED = {path.stem: json.loads(path.read_text()) for path in DESCRIBE.parent.glob("*.json")}
 
 # Facts that were changed on purpose, each with the reason why no program breaks.
-CHANGED: dict[str, str] = {}
+CHANGED = {
+    f"tube.{name}_gain": "a gain that is left out is now chosen for the car; a given one is kept"
+    for name in ("position", "speed", "observer_position", "observer_speed")
+}
 
 
 def keeps(name, old, new):

@@ -122,7 +122,7 @@ class Crossing:
         deliberation.replanning.request()
         if ego.held:
             # The brakes, which may be fully on, first ease to the holding force.
-            deliberation.replanning.rest_until(now_s + 4 * ego.car.lag_s)
+            deliberation.replanning.rest_until(now_s + ego.limits.release_s)
 
     def give_up_control(self) -> None:
         if self.nominal is None:

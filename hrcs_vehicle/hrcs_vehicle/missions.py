@@ -19,7 +19,7 @@ def ego_for(settings: Settings, route_name: str, type_name: str) -> Ego:
     if route_name not in routes:
         known = ", ".join(routes)
         raise InputError(f"vehicle.route: the site has no route {route_name!r} ({known})")
-    route, limits = routes[route_name], limits_for(settings, type_name)
+    route, limits = routes[route_name], limits_for(settings, type_name, route_name)
     if not route.admits(limits.body.length_m, limits.body.width_m):
         most = f"{route.max_length_m:g} x {route.max_width_m:g} m"
         raise InputError(f"vehicle.route: {route_name} admits up to {most}, not a {type_name}")

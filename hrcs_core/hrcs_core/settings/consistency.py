@@ -59,6 +59,9 @@ def _about_vehicles(settings: Settings) -> Iterator[Objection]:
             if size_m > most_m:
                 keys = (f"vehicle_types.{name}.{measure}", f"junction.max_{measure}")
                 yield Objection(keys, f"{keys[0]} ({size_m:g}) exceeds {keys[1]} ({most_m:g})")
+        for tuning in ("straight_tuning", "turning_tuning"):
+            if len(getattr(kind, tuning)) not in (0, 5):
+                yield Objection((f"vehicle_types.{name}.{tuning}",), "takes five numbers, or none")
     if vehicle.type not in types:
         keys = ("junction.max_length_m", "junction.max_width_m")
         if vehicle.type in standard_types():

@@ -36,13 +36,18 @@ class ControlSettings:
 
 @dataclass(frozen=True)
 class TubeSettings:
-    """The observer, the ancillary feedback and the tube that they give."""
+    """The observer, the ancillary feedback and their tube. A gain of 0 is chosen for the car."""
 
     enabled: bool = setting(True, "`false` is the paper's nominal MPC: no margins. Unsafe.")
-    position_gain: float = setting(1.0, "Feedback on position error.", "1/s2", 0.01, 100.0)
-    speed_gain: float = setting(2.2, "Feedback on speed error.", "1/s", 0.01, 50.0)
-    observer_position_gain: float = setting(8.0, "Pull to measured position.", "1/s", 0.01, 200.0)
-    observer_speed_gain: float = setting(30.0, "Pull to measured speed.", "1/s", 0.01, 200.0)
+    position_gain: float = setting(0.0, "Feedback on position error.", "1/s2", 0.0, 100.0)
+    speed_gain: float = setting(0.0, "Feedback on speed error.", "1/s", 0.0, 50.0)
+    observer_position_gain: float = setting(0.0, "Pull to measured position.", "1/s", 0.0, 200.0)
+    observer_speed_gain: float = setting(0.0, "Pull to measured speed.", "1/s", 0.0, 200.0)
+
+    @property
+    def gains(self) -> tuple[float, float, float, float]:
+        observer = self.observer_position_gain, self.observer_speed_gain
+        return self.position_gain, self.speed_gain, *observer
 
 
 @dataclass(frozen=True)

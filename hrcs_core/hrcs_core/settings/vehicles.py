@@ -44,6 +44,15 @@ class VehicleType:
         0.0,
         1000.0,
     )
+    straight_tuning: tuple[float, ...] = setting(
+        (),
+        "For straight routes: the four gains of `tube`, then the hardest braking without a fault "
+        "in m/s2. Left out, they are chosen. Bags record them here.",
+        "",
+        1e-6,
+        200.0,
+    )
+    turning_tuning: tuple[float, ...] = setting((), "The same, for turns.", "", 1e-6, 200.0)
 
     @property
     def lag_range_s(self) -> tuple[float, float]:

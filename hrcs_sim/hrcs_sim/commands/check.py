@@ -56,7 +56,7 @@ def _check(args: argparse.Namespace, settings: Settings) -> None:
     from hrcs_core.junction import build_junction
     from hrcs_core.settings import settings_to_yaml
     from hrcs_core.settings.consistency import suits_a_car
-    from hrcs_vehicle.safety.drivability import check_drivable
+    from hrcs_vehicle.safety.drivability import check_drivable, check_radio
 
     junction, kind = build_junction(settings), settings.vehicle_types.get(settings.vehicle.type)
     size = (kind.length_m, kind.width_m) if kind else (junction.max_length_m, junction.max_width_m)
@@ -71,6 +71,7 @@ def _check(args: argparse.Namespace, settings: Settings) -> None:
             print(f"# Site {junction.fingerprint}")
             print(settings_to_yaml(settings, only_changes=True), end="")
             return
+        check_radio(settings)
         if suits_a_car(settings):
             print(site_check.describe(settings))
             check_drivable(settings)

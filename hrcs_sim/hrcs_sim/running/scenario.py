@@ -15,7 +15,7 @@ from hrcs_sim.demand.reading import read_demand
 from hrcs_sim.world.drive_by_wire import DriveByWire
 from hrcs_sim.world.fleet import CarSettings
 from hrcs_sim.world.round_trips import read_round_trips
-from hrcs_vehicle.safety.drivability import check_drivable
+from hrcs_vehicle.safety.drivability import check_drivable, check_radio
 
 
 @dataclass(frozen=True)
@@ -100,5 +100,6 @@ def check_scenario(scenario: Scenario) -> None:
     for used, names in types.values():
         check_drivable(used, tuple(sorted(names)))
         DriveByWire(used, used.vehicle_types[min(names)])  # which refuses a message that won't do
+    check_radio(settings)
     if settings.radio.trace:
         read_round_trips(settings.radio.trace)

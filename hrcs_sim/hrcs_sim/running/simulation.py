@@ -25,6 +25,7 @@ from hrcs_sim.running.progress import progress_bar
 from hrcs_sim.running.scenario import Scenario, check_scenario
 from hrcs_sim.world.radio import Radio
 from hrcs_sim.world.world import World
+from hrcs_vehicle.control.gains import with_tunings
 from hrcs_vehicle.coordination.schedulers import Scheduler
 
 
@@ -72,7 +73,8 @@ def simulate(
     world = world or World(settings, arrivals, seed)
     nodes = nodes or LocalNodes(world, scheduler)
     folder = None if out is None else create_run_folder(out)
-    info = run_info(settings, "simulator", seed, len(arrivals))
+    types = {arrival.type or settings.vehicle.type for arrival in arrivals}
+    info = run_info(with_tunings(settings, types), "simulator", seed, len(arrivals))
     collector = RunCollector(settings, info)
     with ExitStack() as stack:
         interrupted = stack.enter_context(deferred_interrupt())
@@ -136,6 +138,7 @@ class _Loop:
         if vehicle_id not in self._introduced:
             self._introduced.add(vehicle_id)
             if (own := self._world.settings_of(vehicle_id)) is not self._world.settings:
+                own = with_tunings(own, [status.vehicle_type])
                 self._publish(topics.RUN_INFO, run_info(own, vehicle_id))
         if self._writer is not None:
             # The status holds these too, but other tools look for them on a car's own topics.

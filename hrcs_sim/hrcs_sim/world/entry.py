@@ -55,8 +55,8 @@ class EntryQueue:
             return None
         speed_mps = min(trip.wanted_speed_mps, car.entry_speed_mps)
         position_m = self._entry_position_m(car, now_s - trip.arrival_s, speed_mps)
-        cruise_speed_mps = limits_for(trip.settings, trip.type_name).cruise_speed_mps
-        good_speed_mps = min(trip.wanted_speed_mps, cruise_speed_mps)
+        limits = limits_for(trip.settings, trip.type_name, trip.route.name)
+        good_speed_mps = min(trip.wanted_speed_mps, limits.cruise_speed_mps)
         ahead = self._ahead
         if ahead is not None and not ahead.left:
             if position_m > min(ahead.tail_a_headway_ago_m, ahead.tail_m - self._gap_m):

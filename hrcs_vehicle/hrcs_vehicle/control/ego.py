@@ -29,9 +29,9 @@ class Ego:
         self.stop_m = self.short_of_m(self.hold_m)
         self.clear_m = route.exit_m + car.length_m  # its tail leaves the junction
         self.end_m = route.end_m(car.length_m) + limits.tube.estimate_m  # it hands over
-        self.standing_mps = 1.5 * limits.tube.estimate_mps
-        self.observer = Observer(settings, car, limits.tube)
-        self.feedback = Feedback(settings, car, route.grade, self.observer)
+        self.standing_mps = 1.5 * limits.tube.standing_mps
+        self.observer = Observer(settings, car, limits)
+        self.feedback = Feedback(settings, car, route.grade, limits, self.observer)
         # Lower bounds on its state, from the newest fix alone.
         self.sure_at_s = self.sure_position_m = self.sure_speed_mps = 0.0
 
@@ -79,9 +79,9 @@ class Ego:
     def may_pass_the_line(self) -> bool:
         """Whether the car could end up past its hold line, even if it braked fully now."""
         position_m, speed_mps = self.observer.ahead
-        brake = self.car.max_brake_mps2 - self.settings.noise.disturbance_mps2
-        stop_m = position_m + max(speed_mps, 0.0) ** 2 / (2 * brake)
-        return stop_m + self.limits.tube.estimate_m > self.hold_m
+        limits, speed_mps = self.limits, max(speed_mps, 0.0)
+        braking_m = speed_mps * limits.late_s + speed_mps**2 / (2 * limits.sure_brake_mps2)
+        return position_m + braking_m + limits.tube.estimate_m > self.hold_m
 
     def _first_line_of_the_lane_m(self) -> float:
         """A car that drops its claim must leave its follower room to stop, and drop its own."""

@@ -12,12 +12,18 @@ a loop that acts every 2 m is open for seconds at walking pace.
 
 The pair (s + tau v, v + tau a) obeys a double integrator driven by u. The code calls it the state
 "ahead": it is about where the car will be a lag later.
+
+A car that limits its jerk would be no linear system. So its commands are averaged over enough
+ticks that they never meet the limit. That average, the "ramp", is part of the model, like the lag.
 """
 
 from __future__ import annotations
 
 import math
+from collections import deque
 from typing import NamedTuple
+
+from hrcs_core.settings.vehicles import GRAVITY_MPS2, VehicleType
 
 
 class LagStep(NamedTuple):
@@ -35,6 +41,46 @@ def lag_step(lag_s: float, step_s: float) -> LagStep:
     left = math.exp(-step_s / lag_s)
     speed = lag_s * (1 - left)
     return LagStep(lag_s * (step_s - speed), speed, left)
+
+
+def ramp_ticks(car: VehicleType, brake_mps2: float, tick_s: float) -> int:
+    """The ticks that the jerk limit needs to go from full drive to this braking."""
+    if not car.max_brake_jerk_mps3:
+        return 1
+    swing_mps2 = car.max_drive_force_n / car.mass_kg + brake_mps2
+    return math.ceil(swing_mps2 / (car.max_brake_jerk_mps3 * tick_s) - 1e-9)
+
+
+class Ramp:
+    """The mean of the last n wanted accelerations, which changes within the jerk limit."""
+
+    def __init__(self, ticks: int, tick_s: float) -> None:
+        self._ticks, self._tick_s = ticks, tick_s
+        self._recent: deque[float] = deque(maxlen=self._ticks - 1)  # the newest first
+
+    def clear(self) -> None:
+        self._recent.clear()
+
+    def command(self, wanted_mps2: float) -> float:
+        """Take this tick's wanted acceleration, and return the one to send."""
+        mean = (wanted_mps2 + sum(self._recent)) / self._ticks
+        self._recent.appendleft(wanted_mps2)
+        return mean
+
+    def ahead(self, position_m: float, speed_mps: float) -> tuple[float, float]:
+        """The state of a double integrator that took each wanted acceleration whole, at once."""
+        count, dt = self._ticks, self._tick_s
+        for age, wanted in enumerate(self._recent, 1):
+            unsent_s = (count - age) * dt
+            speed_mps += wanted * unsent_s / count
+            position_m -= wanted * unsent_s**2 / (2 * count)
+        return position_m + speed_mps * (count - 1) * dt / 2, speed_mps
+
+
+def road_mps2(car: VehicleType, grade: float) -> float:
+    """How hard the slope and rolling resistance slow a car; negative down a steep hill."""
+    angle = math.atan(grade)
+    return GRAVITY_MPS2 * (math.sin(angle) + car.rolling_coefficient * math.cos(angle))
 
 
 def braking_travel_m(speed_mps: float, brake_mps2: float, duration_s: float = math.inf) -> float:

@@ -32,12 +32,14 @@ class NominalTrajectory:
         self.speed_mps = self._fed_mps = self.motion.speed_mps[-1]
         self._now_s, self._stopped = now_s, self.motion
         if self.speed_mps == 0:
-            self.wait_until(now_s + 4 * ego.car.lag_s)
+            self.wait_until(now_s + ego.limits.release_s)
 
     def advance(self, now_s: float) -> None:
         """Update the speed that a car with this lag and no noise would have now."""
         lag_s, elapsed_s = self._ego.car.lag_s, now_s - self._now_s
-        fed = self.motion.state(now_s + lag_s)[1]
+        limits = self._ego.limits
+        ramp = (now_s + limits.smoothing_s - k * limits.tick_s for k in range(limits.ramp_ticks))
+        fed = sum(self.motion.state(time_s)[1] for time_s in ramp) / limits.ramp_ticks
         if lag_s > 0 and elapsed_s > 0:
             trail = (fed - self._fed_mps) / elapsed_s * lag_s
             left = (self.speed_mps - self._fed_mps + trail) * math.exp(-elapsed_s / lag_s)

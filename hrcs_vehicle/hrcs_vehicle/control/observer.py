@@ -8,7 +8,7 @@ The paper corrects with the previous step's measurement; this uses the newest.
 The observer runs a dead time ahead of the clock, since that is when a command given now begins to
 act. A measurement y is older than that, by its own delay and by the dead time. It is carried
 forward on the commands already given, which leaves only the noise and disturbance of that span.
-`tightening.py` adds those to the noise bounds.
+`tube.py` counts those among the errors.
 """
 
 from __future__ import annotations
@@ -18,19 +18,21 @@ from collections import deque
 
 from hrcs_core.settings import Settings
 from hrcs_core.settings.vehicles import VehicleType
-from hrcs_vehicle.control.model import lag_step
-from hrcs_vehicle.control.tightening import Tube
+from hrcs_vehicle.control.model import Ramp, lag_step
+from hrcs_vehicle.control.tightening import TightenedLimits
 from hrcs_vehicle.sensing.odometry import Measurement
 
 
 class Observer:
     """A Luenberger observer that knows that the car does not roll backwards."""
 
-    def __init__(self, settings: Settings, car: VehicleType, tube: Tube) -> None:
-        odometry = settings.odometry
+    def __init__(self, settings: Settings, car: VehicleType, limits: TightenedLimits) -> None:
+        odometry, tube = settings.odometry, limits.tube
         self.position_m = self.speed_mps = self.accel_mps2 = 0.0
         self.time_s = 0.0
-        self._car, self._gains = car, settings.tube
+        self.ramp = Ramp(limits.ramp_ticks, limits.tick_s)
+        self._car, self._gains = car, limits.tuning.gains
+        self._demand_mps2 = 0.0
         self._jump_m = odometry.max_jump_m + 2 * tube.estimate_m
         self._jump_mps = odometry.max_jump_m / 1.0 + 2 * tube.estimate_mps  # that far in a second
         span_s = odometry.age_s + odometry.grace_s + car.dead_time_s
@@ -43,8 +45,11 @@ class Observer:
     @property
     def ahead(self) -> tuple[float, float]:
         """(s + tau v, v + tau a): the pair that answers a command as a double integrator."""
-        lag_s = self._car.lag_s
-        return self.position_m + lag_s * self.speed_mps, self.speed_mps + lag_s * self.accel_mps2
+        lag_s, speed = self._car.lag_s, self.speed_mps
+        position, speed = self.ramp.ahead(
+            self.position_m + lag_s * speed, speed + lag_s * self.accel_mps2
+        )
+        return max(position, self.position_m), speed
 
     def start(self, measurement: Measurement, now_s: float) -> None:
         """Begin again from one measurement."""
@@ -54,7 +59,8 @@ class Observer:
 
     def watch(self, measurement: Measurement | None, now_s: float) -> None:
         """Follow a car that someone else drives, so that there are no commands to go by."""
-        self.accel_mps2 = 0.0
+        self.accel_mps2 = self._demand_mps2 = 0.0
+        self.ramp.clear()
         self.predict(now_s, 0.0, 0.0)
         if measurement is not None:
             self.start(measurement, now_s)
@@ -64,6 +70,9 @@ class Observer:
         self.time_s, self._step_s = now_s + self._car.dead_time_s, elapsed_s
         if elapsed_s <= 0:
             return
+        if jerk := self._car.max_brake_jerk_mps3:  # only full braking is sudden enough to meet it
+            command_mps2 = max(command_mps2, self._demand_mps2 - jerk * elapsed_s)
+        self._demand_mps2 = command_mps2
         lag, excess = lag_step(self._car.lag_s, elapsed_s), self.accel_mps2 - command_mps2
         gain = command_mps2 * elapsed_s + excess * lag.speed
         travel = (self.speed_mps + command_mps2 * elapsed_s / 2) * elapsed_s + excess * lag.position
@@ -79,8 +88,8 @@ class Observer:
         if abs(off_m) > self._jump_m or abs(off_mps) > self._jump_mps:
             return False
         gains = self._gains
-        self.position_m -= off_m * math.expm1(-gains.observer_position_gain * self._step_s)
-        self.speed_mps -= off_mps * math.expm1(-gains.observer_speed_gain * self._step_s)
+        self.position_m -= off_m * math.expm1(-gains.observer_position * self._step_s)
+        self.speed_mps -= off_mps * math.expm1(-gains.observer_speed * self._step_s)
         return True
 
     def _carry(self, measurement: Measurement) -> tuple[float, float]:

@@ -44,12 +44,14 @@ class Announcer:
 
     def note(self, ego: Ego, nominal: Motion | None, blind: bool) -> None:
         """Keep the state to announce. A blind car keeps its last one, which is a lower bound."""
+        early_s = ego.limits.early_s
         if nominal is not None:
-            firm_s = ego.ahead_s + ego.tick_s  # the commands up to here are already given
+            firm_s = ego.ahead_s + ego.tick_s - early_s  # full braking could act no sooner
             self._state = (firm_s, *nominal.state(firm_s))
         elif not blind:
             position_m, speed_mps = ego.observer.ahead
-            self._state = (ego.ahead_s, position_m, max(speed_mps, 0.0))
+            speed_mps = max(speed_mps, 0.0)
+            self._state = (ego.ahead_s - early_s, position_m - speed_mps * early_s, speed_mps)
 
     def announce(
         self,

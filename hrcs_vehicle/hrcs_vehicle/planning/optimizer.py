@@ -93,9 +93,7 @@ class TrajectoryOptimizer:
         reach_m = self._settings.step_m + tightened.margins.position_m
         around = self._grid[:, None] + np.linspace(-reach_m, reach_m, 9)
         limits = route.speed_limit(around.ravel(), length_m).reshape(around.shape).min(axis=1)
-        slowed = limits < route.top_speed_mps
-        margin = np.where(slowed, tightened.curve_margin_mps, tightened.speed_margin_mps)
-        return np.asarray(limits - margin)
+        return tightened.speeds_within(limits)
 
     def plan(
         self, past: Motion, guess: Motion | None, cars: Sequence[Neighbour], whole: bool = False

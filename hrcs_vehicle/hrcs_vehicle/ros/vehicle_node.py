@@ -41,6 +41,7 @@ from hrcs_core.ros.shell import (
 from hrcs_core.settings import Settings
 from hrcs_core.wellformed import newer
 from hrcs_vehicle.bridge.arbiter import full_brake
+from hrcs_vehicle.control.gains import with_tunings
 from hrcs_vehicle.controller import Controller
 from hrcs_vehicle.ros.pacing import Pacer
 from hrcs_vehicle.safety.drivability import check_drivable
@@ -97,6 +98,8 @@ class VehicleNode(Shell):
             if not stepped:
                 check_drivable(self.settings)
                 _prepare_conflicts(self.settings)
+                # For every type, since a mission must not wait for a search.
+                self.settings = with_tunings(self.settings, self.settings.vehicle_types)
             self.introduce(vehicle_id, record)
             self._subscribe()
         except Exception as error:

@@ -4,98 +4,164 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from hrcs_core.errors import InputError
-from hrcs_core.junction import build_junction
-from hrcs_core.settings import Settings
-from hrcs_vehicle.control.tightening import TightenedLimits, tighten
+from hrcs_core.junction import Route, build_junction
+from hrcs_core.settings import Settings, VehicleType
+from hrcs_vehicle.control.gains import COMMITMENT_SHARE, LEAST_SHARE, tuning_for
+from hrcs_vehicle.control.tightening import Road, TightenedLimits, Tuning, tighten
 from hrcs_vehicle.control.tube import UnstableError
+from hrcs_vehicle.planning.backends import backend_named
 
-_LEAST_SHARE = 0.1  # of a limit that must be left once its margin is taken off
+_RANGES = ("lag_tolerance_s", "dead_time_tolerance_s", "mass_tolerance", "max_brake_jerk_mps3")
 
 
-def limits_for(settings: Settings, type_name: str) -> TightenedLimits:
-    """Margins and limits of one vehicle type; refuses settings that leave it no room to drive."""
-    if type_name not in settings.vehicle_types:
-        known = ", ".join(settings.vehicle_types)
-        raise InputError(f"vehicle type {type_name!r} is not under vehicle_types ({known})")
+@lru_cache(maxsize=256)
+def limits_for(settings: Settings, type_name: str, route_name: str = "") -> TightenedLimits:
+    """Margins and limits of one type on one route; refuses settings that leave no room to drive.
+
+    The default route is `vehicle.route`, or else the fastest of the straightest.
+    """
+    car = _type_named(settings, type_name)
+    routes = build_junction(settings).routes
+    route = routes.get(route_name or settings.vehicle.route) or max(
+        routes_for(settings, type_name),
+        key=lambda route: (route.movement == "straight", route.top_speed_mps),
+    )
+    tuning = tuning_for(settings, car, route)
     try:
-        limits = tighten(settings, settings.vehicle_types[type_name])
+        limits = _tightened(settings, car, _road(route), tuning)
     except UnstableError as error:
         raise InputError(f"tube: {error}; mend the gains or raise control.rate_hz") from None
-    lack = _lack(settings, limits)
-    if lack is not None:
-        raise InputError(f"{_blame(settings, type_name)}: the tube of a {type_name} leaves {lack}")
+    if lack := _lack(car, route, limits):
+        blamed = _blame(settings, type_name, route, tuning)
+        hint = ". Leave out the gains under tube to have them chosen" * any(settings.tube.gains)
+        raise InputError(f"{blamed}: the tube of a {type_name} leaves {lack}{hint}")
     return limits
 
 
-def _lack(settings: Settings, limits: TightenedLimits) -> str | None:
-    """What the margins use up, if anything."""
-    body = limits.body
-    if limits.routine_accel_mps2 < _LEAST_SHARE * body.max_accel_mps2:
-        taken = f"{limits.accel_margin_mps2:.2f} of {body.max_accel_mps2:.2f} m/s2"
-        return f"too little drive force (feedback takes {taken})"
-    if limits.guard_brake_mps2 < _LEAST_SHARE * body.max_brake_mps2:
-        return f"too little braking (feedback takes {limits.accel_margin_mps2:.2f} m/s2)"
-    for route in build_junction(settings).routes.values():
-        inside = np.linspace(route.entry_m, route.exit_m + body.length_m, 20)
-        limit = float(route.speed_limit(inside, body.length_m).min())
-        if limit - limits.curve_margin_mps < _LEAST_SHARE * limit:
-            taken = f"{limits.curve_margin_mps:.2f} of {limit:.2f} m/s"
-            return f"no speed on {route.name} (its margin is {taken})"
-    return None
-
-
-def _blame(settings: Settings, type_name: str) -> str:
-    """The bound whose removal shrinks the tube most."""
-    car, noise, odometry = settings.vehicle_types[type_name], settings.noise, settings.odometry
-    without = {
-        "noise.disturbance_mps2": (
-            replace(settings, noise=replace(noise, disturbance_mps2=0)),
-            car,
-        ),
-        "noise.speed_mps": (replace(settings, noise=replace(noise, speed_mps=0)), car),
-        "noise.position_m": (replace(settings, noise=replace(noise, position_m=0)), car),
-        "odometry.max_delay_s": (replace(settings, odometry=replace(odometry, max_delay_s=0)), car),
-        f"vehicle_types.{type_name}.dead_time_s": (settings, replace(car, dead_time_s=0)),
-    }
-    cures = [key for key, case in without.items() if _lack(case[0], tighten(*case)) is None]
-    # Age works by scaling the other bounds, so it is to blame whenever its removal is enough.
-    if ages := [key for key in cures if not key.startswith("noise.")]:
-        return ages[0]
-    if not cures:
-        exact = replace(settings, tube=replace(settings.tube, enabled=False))
-        if _lack(exact, tighten(exact, car)) is not None:
-            return f"vehicle_types.{type_name}"
-    return min(without, key=lambda key: tighten(*without[key]).accel_margin_mps2)
+def routes_for(settings: Settings, type_name: str) -> list[Route]:
+    """The routes that admit this type. There is at least one."""
+    car, junction = _type_named(settings, type_name), build_junction(settings)
+    routes = [each for each in junction.routes.values() if each.admits(car.length_m, car.width_m)]
+    if not routes or car.length_m > junction.max_length_m or car.width_m > junction.max_width_m:
+        raise InputError(f"vehicle_types.{type_name}: larger than the junction admits")
+    return routes
 
 
 def check_drivable(settings: Settings, type_names: tuple[str, ...] = ()) -> None:
     """Refuse settings under which these types (by default `vehicle.type`) cannot cross."""
-    junction, protocol = build_junction(settings), settings.protocol
+    backend_named(settings.planner.solver)
     for name in type_names or (settings.vehicle.type,):
-        limits = limits_for(settings, name)
-        body = limits.body
-        if body.length_m > junction.max_length_m or body.width_m > junction.max_width_m:
-            raise InputError(f"vehicle_types.{name}: larger than the junction admits")
-        for route in junction.routes.values():
-            hold_m = junction.hold_line_m(route.name, (body.length_m, body.width_m))
-            if hold_m < limits.comfort_distance_m:
-                raise InputError(
-                    f"junction: {route.name} has {hold_m:.1f} m before its hold line, but a {name} "
-                    f"needs {limits.comfort_distance_m:.1f} m to stop; lengthen the approach or "
-                    "lower junction.speed_limit_mps"
-                )
-            places = np.linspace(hold_m, route.end_m(body.length_m), 50)
-            speeds = np.minimum(
-                route.speed_limit(places, body.length_m) - limits.curve_margin_mps,
-                np.sqrt(2 * limits.routine_accel_mps2 * (places - hold_m)),
-            )
-            takes_s = float((2 * np.diff(places) / (speeds[1:] + speeds[:-1])).sum())
-            if takes_s > 0.8 * protocol.max_commitment_s:
-                raise InputError(
-                    f"protocol.max_commitment_s: a {name} needs {takes_s:.1f} s to drive "
-                    f"{route.name} from a stop; set at least {math.ceil(takes_s / 0.8)}"
-                )
+        for route in routes_for(settings, name):
+            _check_route(settings, name, route)
+
+
+def check_radio(settings: Settings) -> None:
+    """Refuse a simulated radio over which no car could rely on ever committing."""
+    delay_s, protocol = settings.radio.delay_s, settings.protocol
+    echo_s = 2 * delay_s + 2 / protocol.rate_hz
+    if echo_s > protocol.lease_s + 1e-9:
+        raise InputError(
+            f"protocol.lease_s: a car commits only on an echo under {protocol.lease_s:g} s old, "
+            f"and with radio.delay_s {delay_s:g} an echo takes up to {echo_s:g} s; allow for that"
+        )
+
+
+def _check_route(settings: Settings, name: str, route: Route) -> None:
+    limits = limits_for(settings, name, route.name)
+    body, most_s = limits.body, settings.protocol.max_commitment_s
+    hold_m = build_junction(settings).hold_line_m(route.name, (body.length_m, body.width_m))
+    # From the zone's entry on, the supervisor keeps the stop, whatever the limits after it.
+    entry_mps = float(route.speed_limit(0.0, body.length_m))
+    speed_mps = min(entry_mps, route.top_speed_mps) - limits.speed_margin_mps
+    needed_m = limits.distance_to_stop_m(max(speed_mps, 0.0), limits.comfort_brake_mps2)
+    if hold_m < needed_m:
+        listed = route.entry in settings.junction.entries
+        key = f"entries.{route.entry}.entry_speed_mps" if listed else "speed_limit_mps"
+        raise InputError(
+            f"junction: {route.name} has {hold_m:.1f} m before its hold line, but a {name} "
+            f"needs {needed_m:.1f} m to stop; lengthen the approach or lower junction.{key}"
+        )
+    start_m = hold_m - limits.margins.position_m - limits.stop_allowance_m
+    places = np.linspace(hold_m, route.end_m(body.length_m), 50)
+    speeds = np.minimum(
+        limits.speeds_within(route.speed_limit(places, body.length_m)),
+        np.sqrt(2 * limits.routine_accel_mps2 * (places - start_m)),
+    )
+    takes_s = float((2 * np.diff(places) / (speeds[1:] + speeds[:-1])).sum())
+    if takes_s > COMMITMENT_SHARE * most_s:
+        raise InputError(
+            f"protocol.max_commitment_s: a {name} needs {takes_s:.1f} s to drive "
+            f"{route.name} from a stop; set at least {math.ceil(takes_s / COMMITMENT_SHARE)}"
+        )
+
+
+def _type_named(settings: Settings, name: str) -> VehicleType:
+    if name not in settings.vehicle_types:
+        known = ", ".join(settings.vehicle_types)
+        raise InputError(f"vehicle type {name!r} is not under vehicle_types ({known})")
+    return settings.vehicle_types[name]
+
+
+def _road(route: Route) -> Road:
+    return Road(route.grade, route.top_speed_mps)
+
+
+_tightened = lru_cache(maxsize=64)(tighten)  # most routes of a site share their road
+
+
+def _lack(car: VehicleType, route: Route, limits: TightenedLimits) -> str:
+    """What the margins use up, if anything."""
+    drive = car.max_drive_force_n / car.mass_kg
+    if limits.routine_accel_mps2 < LEAST_SHARE * drive:
+        taken = f"{limits.accel_margin_mps2:.2f} of {drive:.2f} m/s2"
+        return f"too little drive force on {route.name} (feedback takes {taken})"
+    if limits.guard_brake_mps2 < LEAST_SHARE * car.max_brake_mps2:
+        left = f"{limits.guard_brake_mps2:.2f} of {car.max_brake_mps2:.2f} m/s2"
+        return f"too little braking on {route.name} ({left} is left)"
+    places = np.linspace(0.0, route.end_m(car.length_m), 400)
+    limit = route.speed_limit(places, car.length_m).min(keepdims=True)
+    if (speed := limits.speeds_within(limit)) < LEAST_SHARE * limit:
+        taken = f"{(limit - speed)[0]:.2f} of {limit[0]:.2f} m/s"
+        return f"no speed on {route.name} (its margin is {taken})"
+    return ""
+
+
+def _blame(settings: Settings, type_name: str, route: Route, tuning: Tuning) -> str:
+    """The setting whose removal cures the lack, or else the one that shrinks the tube most."""
+    car, road, own = settings.vehicle_types[type_name], _road(route), f"vehicle_types.{type_name}"
+
+    def without(key: str) -> TightenedLimits:
+        group, _, name = key.rpartition(".")
+        nothing: dict[str, Any] = {name: 0.0}
+        if group == own:
+            return tighten(settings, replace(car, **nothing), road, tuning, rough=True)
+        changed = {group: replace(getattr(settings, group), **nothing)}
+        return tighten(replace(settings, **changed), car, road, tuning, rough=True)
+
+    if route.grade and not _lack(
+        car, route, tighten(settings, car, road._replace(grade=0.0), tuning)
+    ):
+        listed = route.entry in settings.junction.entries
+        key = f"entries.{route.entry}.grade" if listed else "grades"
+        return f"junction.{key} ({route.grade:g})"
+    if _lack(car, route, without("tube.enabled")):
+        return own
+    # Ranges and ages work by scaling the other bounds, so one is to blame whenever it is enough.
+    scales = [f"{own}.{name}" for name in (*_RANGES, "dead_time_s") if getattr(car, name)]
+    scales += ["odometry.max_delay_s"]
+    noises = ["noise.disturbance_mps2", "noise.speed_mps", "noise.position_m"]
+    cases = {}
+    for key in scales + noises:
+        try:
+            cases[key] = without(key)
+        except UnstableError:
+            continue
+    cures = [key for key, limits in cases.items() if not _lack(car, route, limits)]
+    suspects = [key for key in cures if key in scales] or cures or list(cases)
+    return min(suspects, key=lambda key: cases[key].accel_margin_mps2 + cases[key].curve_margin_mps)
