@@ -197,7 +197,7 @@ def test_a_committed_car_far_off_its_plan_tells_the_others():
 
 def test_a_new_plan_starts_from_the_nominal_so_a_steady_push_cannot_walk_the_car_off():
     """Restarted from the estimate, as in the paper, the feedback would be zero at each step."""
-    track = Track("planner.horizon_steps=15", "tube.position_gain=1", "tube.speed_gain=2.2")
+    track = Track("planner.horizon_steps=15", "vehicle_types.car.straight_tuning=[1,2.2,8,30,6.5]")
     car = track.add("a", "north_straight")
     car.plant.disturbance_mps2 = 0.3
     track.until(lambda: car.position_m > 85)

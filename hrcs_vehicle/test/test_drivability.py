@@ -37,7 +37,10 @@ def test_a_real_car_on_a_real_road_may_drive(changes):
         ("noise.disturbance_mps2=2", "noise.disturbance_mps2"),
         ("noise.speed_mps=2", "noise.speed_mps"),
         (f"noise.position_m=3 {RELEASED_GAINS}", "noise.position_m.*Leave out the gains"),
-        (f"odometry.max_delay_s=1 {RELEASED_GAINS}", "odometry.max_delay_s"),
+        (
+            f"odometry.max_delay_s=1 noise.disturbance_mps2=0.45 {RELEASED_GAINS}",
+            "odometry.max_delay_s",
+        ),
         ("car.max_torque_nm=20", "vehicle_types.car: "),
         ("car.max_brake_jerk_mps3=0.3", "vehicle_types.car.max_brake_jerk_mps3"),
         ("junction.grades=[0,0.22,0,0]", r"junction.grades \(0.22\).*east_straight"),

@@ -61,7 +61,7 @@ class Ego:
     @property
     def ahead_s(self) -> float:
         """The time on the nominal trajectory that this tick's command acts on."""
-        return self.observer.time_s + self.car.lag_s
+        return self.observer.time_s + self.limits.smoothing_s
 
     @property
     def standing(self) -> bool:
