@@ -116,6 +116,7 @@ class Registration:
     route: str
     body: Body
     margins: Margins
+    any_route: bool = _since(2, False)  # it may take any route from this route's lane
 
 
 @dataclass(frozen=True)

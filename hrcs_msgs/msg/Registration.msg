@@ -7,3 +7,4 @@ string site        # fingerprint of the junction and its rules, as the car knows
 string route       # the name of a route of the site
 Body body          # its size and limits
 Margins margins    # how far the truth may be from its plan
+bool any_route     # it has no movement, so it may take any route from this route's lane
