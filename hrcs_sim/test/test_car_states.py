@@ -39,11 +39,11 @@ def test_a_car_takes_control_at_the_zone_hands_it_back_after_and_can_lap():
     ("route", "listed", "reason"),
     [
         ("north_left", ["north_left"], ""),
-        ("east_left", [], "off route"),
-        ("up", [], "no route 'up'"),
+        ("east_left", ["north_straight"], "off route"),
+        ("up", ["north_straight"], "no route 'up'"),
     ],
 )
-def test_a_new_mission_takes_a_waiting_car_off_its_old_route(route, listed, reason):
+def test_a_waiting_car_stays_announced_whatever_mission_it_gets(route, listed, reason):
     track = Track()
     car = track.add("a", "north_straight", speed_mps=0.0)
     track.run(1)

@@ -13,7 +13,6 @@ from hrcs_core.records import (
     Cause,
     Command,
     Inputs,
-    Mission,
     Registration,
     Request,
     State,
@@ -28,7 +27,7 @@ from hrcs_vehicle.coordination.link import Link
 from hrcs_vehicle.coordination.order import fresh_id
 from hrcs_vehicle.coordination.schedulers import POLICIES, Scheduler
 from hrcs_vehicle.crossing import Crossing, Mode
-from hrcs_vehicle.faults import LOST_SIGNAL, Action, Fault, Kind
+from hrcs_vehicle.faults import LOST_SIGNAL, NO_BAR_TO_ENABLE, Action, Fault, Kind
 from hrcs_vehicle.missions import Missions
 from hrcs_vehicle.planning import Planner
 from hrcs_vehicle.sensing.odometry import Measurement, OdometryReader
@@ -67,7 +66,6 @@ class Controller:
         self._odometry_fault: Fault | None = None  # it does not know where it is on a route
         self._crossing: Crossing | None = None
         self._entry_speed_mps: float | None = None
-        self._priority = settings.vehicle.priority
         self._stopped_s = 0.0  # when the driver, the bridge or the operator last held the car
         self._crossings, self._tick, self._dropped = 0, -1, 0
         self._inputs, self._command = Inputs(0.0), Command(0.0)
@@ -77,6 +75,7 @@ class Controller:
         now_s, elapsed_s = inputs.now_s, inputs.now_s - self._inputs.now_s
         self._inputs, self._tick = inputs, self._tick + 1
         # Sense.
+        self._odometry.read(inputs.fixes, self._ego.route, now_s, inputs.wiring_fault)
         self._take_mission(inputs)
         self._estimate(inputs, elapsed_s)
         heard = self._link.receive(inputs.roster, now_s)
@@ -114,6 +113,19 @@ class Controller:
         return self._announce(crossing, now_s), self._status()
 
     @property
+    def bar_to_control(self) -> Fault | None:
+        """What would keep the car from being controlled in the zone. It makes `enable` fail."""
+        faults = self._odometry.first_fault, self._missions.fault, self._link.fault
+        return next((each for each in faults if each and each.kind not in NO_BAR_TO_ENABLE), None)
+
+    @property
+    def uncontrolled(self) -> bool:
+        """In the zone under its driver."""
+        inside = self._mode in (Mode.UNCONTROLLED, Mode.STRANDED) and self._ego.is_inside
+        inside = inside and self._ego.observer.position_m < self._ego.clear_m
+        return inside and not (self._command.active or self._settings.vehicle.shadow)
+
+    @property
     def _ego(self) -> Ego:
         return self._missions.ego
 
@@ -132,30 +144,31 @@ class Controller:
         return True
 
     def _take_mission(self, inputs: Inputs) -> None:
-        self._missions.receive(inputs.mission)
-        if inputs.mission != Mission():
-            self._priority = inputs.mission.priority or self._settings.vehicle.priority
-        if self._missions.pending is None or self._mode not in (Mode.WAITING, Mode.LEFT):
-            return
-        if self._crossing is not None:
-            self._crossing.leave()  # it signs off from the route that it waited on
-        if self._missions.start_next():
-            self._dropped += self._odometry.dropped
-            self._odometry = OdometryReader(self._settings)
+        """The route may change between crossings, or when a car not under control is not on it."""
+        missions, odometry = self._missions, self._odometry
+        missions.receive(inputs.mission)
+        strayed = odometry.off_route and self._state not in IN_CONTROL
+        lost = odometry.fix and (strayed or (missions.fault and self._state not in DRIVING))
+        if missions.update(odometry, self._mode in (Mode.WAITING, Mode.LEFT) or bool(lost)):
+            self._ego.observer.watch(odometry.measurement, inputs.now_s)
+            if self._crossing is not None:
+                self._crossing.leave()  # it signs off from the route that it was on
 
     def _estimate(self, inputs: Inputs, elapsed_s: float) -> None:
         """Update the estimate, and note any fault of the odometry or the clock."""
         ego, now_s = self._ego, inputs.now_s
-        self._odometry.read(inputs.fixes, ego.route, now_s)
         measurement = self._odometry.measurement
-        self._fault = self._odometry_fault = self._missions.fault or self._odometry.fault
+        self._odometry_fault = self._odometry.fault
+        self._fault = self._odometry.first_fault or self._missions.fault
         # The observer goes by the controller's commands only while the car gets them.
         if not self._command.active or (inputs.override.cause == Cause.DRIVER and not ego.standing):
             ego.observer.watch(measurement, now_s)
         else:
             self._observe(measurement, now_s, elapsed_s)
         if measurement and self._odometry_fault is None:
-            ego.note_fix(measurement)
+            ego.note_fix(
+                measurement._replace(speed_mps=0.0) if self._odometry.doubt else measurement
+            )
             if self._crossing:
                 self._crossing.note_position()
 
@@ -171,9 +184,12 @@ class Controller:
             if self._crossing and self._crossing.committed and not ego.fail_safe:
                 self._crossing.follow_the_clock(elapsed_s - ego.tick_s)
         elif measurement and not ego.observer.correct(measurement):
-            self._fault = self._odometry_fault = Fault(Kind.ODOMETRY_JUMP)
+            self._odometry_fault = Fault(Kind.ODOMETRY_JUMP)
+            self._fault = self._odometry.doubt or self._odometry_fault
 
     def _obey(self, request: Request) -> None:
+        if request == Request.ENABLE and self.bar_to_control:
+            return
         if request == Request.ENABLE and self._state == State.FAULT:
             self._recover()
         elif request in _REQUESTS:
@@ -195,11 +211,12 @@ class Controller:
         """For a car that the controller is not driving."""
         ego, blind = self._ego, self._odometry_fault is not None
         position_m, reach_m = ego.observer.position_m, 2 * ego.limits.comfort_distance_m
-        near = self._state == State.STANDBY and position_m > -reach_m
+        near = self._state in (State.STANDBY, State.FAULT) and position_m > -reach_m
         if self._crossing is None or self._mode is Mode.LEFT:
             # A car on the route is announced even when disabled: others must know that it is there.
             # A node that has just started may have left an entry behind, and signs off for it.
             until_m = ego.clear_m if self._crossings else ego.end_m + reach_m
+            blind |= position_m >= 0 and self._missions.any_route and self._may_be_listed_already()
             if not blind and position_m < until_m and (near or position_m >= 0):
                 self._open_crossing()
         elif self._mode is Mode.HANDED_OVER:
@@ -209,6 +226,12 @@ class Controller:
             outside = position_m < 0 and not near and (not blind or self._mode is Mode.WAITING)
             if self._odometry.off_route or outside or position_m >= ego.end_m:
                 self._crossing.leave()
+
+    def _may_be_listed_already(self) -> bool:
+        """An entry from before a restart has the car's true route, and is better than a guess."""
+        roster = self._link.roster
+        listed = (entry.announcement.registration for entry in roster.entries) if roster else ()
+        return not self._crossings and (not roster or any(r.vehicle_id == self._id for r in listed))
 
     def _open_crossing(self) -> None:
         ego = self._ego
@@ -221,11 +244,14 @@ class Controller:
             route=ego.route.name,
             body=ego.limits.body,
             margins=ego.limits.margins,
+            any_route=self._missions.any_route,
         )
         if ego.type_name not in self._planners:
             self._planners[ego.type_name] = Planner(ego.car, self._settings.planner.solver)
         planner = self._planners[ego.type_name]
-        self._crossing = Crossing(ego, registration, planner, self._scheduler, self._priority)
+        self._crossing = Crossing(
+            ego, registration, planner, self._scheduler, self._missions.priority
+        )
         self._crossing.note_position()
 
     def _hear(self) -> None:
@@ -242,12 +268,14 @@ class Controller:
             self._crossing = None
 
     def _stand_by(self, now_s: float) -> None:
-        crossing, ego, lost = self._crossing, self._ego, self._odometry_fault
+        crossing, ego = self._crossing, self._ego
+        lost = self._odometry_fault or self._odometry.doubt
         self._entry_speed_mps, self._reason = None, ""
         if crossing is None or crossing.mode in (Mode.HANDED_OVER, Mode.LEFT):
             return
         if lost is not None:
-            if lost.kind in LOST_SIGNAL and crossing.gate.could_be_entering():
+            under_way = self._odometry_fault or (crossing.mode is Mode.WAITING and not ego.standing)
+            if lost.kind in LOST_SIGNAL and under_way and crossing.gate.could_be_entering():
                 self._apply(Event.FAULT, lost.text)
         elif crossing.mode is Mode.WAITING and not crossing.gate.must_take_control(
             fault=self._fault is not None
@@ -345,6 +373,9 @@ class Controller:
         entry_mps = self._entry_speed_mps if self._state == State.STANDBY else None
         wait = crossing.wait if crossing and self._state in DRIVING else None
         dropped = self._dropped + self._missions.refused + link.dropped + self._odometry.dropped
+        reason = self._reason or (self._fault.text if self._fault else "")
+        if self.uncontrolled:
+            reason = Fault(Kind.UNCONTROLLED, reason or "it is not enabled").text
         return Status(
             vehicle_id=self._id,
             boot=self._boot,
@@ -357,7 +388,7 @@ class Controller:
             mission=inputs.mission,
             command=self._command,
             state=self._state,
-            reason=self._reason or (self._fault.text if self._fault else ""),
+            reason=reason,
             crossing=crossing.registration.crossing if crossing else 0,
             route=ego.route.name,
             vehicle_type=ego.type_name,
@@ -377,6 +408,6 @@ class Controller:
             wiring_fault=inputs.wiring_fault,
             authority_m=crossing.authority_m if crossing else 0.0,
             waits_for=wait.car if wait else "",
-            priority=self._priority,
+            priority=self._missions.priority,
             word_heard=link.word.serial,
         )

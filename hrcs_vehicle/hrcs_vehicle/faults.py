@@ -35,8 +35,6 @@ class Kind(Enum):
     """The table of faults. Each text takes the fault's details in its braces."""
 
     # The car does not know where it is.
-    NO_ROUTE = *_BLIND, "no route; set vehicle.route or send a mission"
-    MISSION_REFUSED = *_BLIND, "mission refused: {}"
     NO_ODOMETRY = *_BLIND, "no odometry yet"
     STALE_ODOMETRY = *_BLIND, "odometry is stale"
     IMPOSSIBLE_POSE = *_BLIND, "odometry holds NaN or an impossible pose"
@@ -46,6 +44,17 @@ class Kind(Enum):
     ODOMETRY_JUMP = *_BLIND, "odometry jumped"
     OFF_ROUTE = *_BLIND, "off route {}"
     WRONG_WAY = *_BLIND, "facing the wrong way on route {}"
+    LOCALISATION_LOST = *_BLIND, "localisation is lost: its covariance gives a sigma of {:.0f} m"
+    # It knows about where it is, but not well enough to be controlled.
+    WIRING = *_BLIND, "{}"
+    SPEED_MISMATCH = *_BLIND, "speed disagrees with position: {:.1f} m/s reported, {:.1f} m/s moved"
+    POSITION_COVARIANCE = *_BLIND, "the pose's covariance gives {:.2g} m, beyond noise.position_m"
+    SPEED_COVARIANCE = *_BLIND, "the twist's covariance gives {:.2g} m/s, beyond noise.speed_mps"
+    SPEED_UNCHECKED = *_HANDLED, "checking speed against position"
+    # It knows its lane, but not its route.
+    MISSION_REFUSED = *_UNTRUSTED, "mission refused: {}"
+    NO_MOVEMENT = *_UNTRUSTED, "no route from lane {}; send a mission or set vehicle.movements: {}"
+    WRONG_LANE = *_UNTRUSTED, "off route: it is to go {}, but lane {} has only {}"
     # It cannot agree with the others on times or places.
     CLOCK_JUMP = *_UNTRUSTED, "the clock jumped, or the control loop stalled"
     CLOCK_BEHIND = *_UNTRUSTED, "the clock is behind the coordinator's"
@@ -56,6 +65,7 @@ class Kind(Enum):
     LEADER_STOPPING = *_ENDANGERED, "{} is stopping ahead"
     # The supervisor or the planner has dealt with it.
     TOO_LATE_TO_TAKE_CONTROL = *_HANDLED, "too fast and too near the junction to take control"
+    UNCONTROLLED = Severity.ERROR, Action.DRIVE_ON, "in the zone and not under control: {}"
     NOT_IN_ROSTER = *_HANDLED, "not in the coordinator's roster"
     TUBE_EXIT = *_HANDLED, "left the tube; planning afresh"
     TUBE_EXIT_COMMITTED = *_HANDLED, "left the tube; clearing the junction"
@@ -74,8 +84,15 @@ LOST_SIGNAL = (
     Kind.IMPOSSIBLE_POSE,
     Kind.IMPOSSIBLE_SPEED,
     Kind.FUTURE_ODOMETRY,
+    Kind.WRONG_FRAME,  # its transform has stopped
+    Kind.LOCALISATION_LOST,
+    Kind.WIRING,
+    Kind.POSITION_COVARIANCE,
+    Kind.SPEED_COVARIANCE,
 )
 """Faults that hide a car which was last seen heading for the zone, so that it must be stopped."""
+NO_BAR_TO_ENABLE = (Kind.OFF_ROUTE, Kind.WRONG_WAY, Kind.SPEED_UNCHECKED, Kind.REFUSED)
+"""A car may be enabled far from any lane. The other two end only once it runs, or announces."""
 
 
 class Fault:

@@ -67,6 +67,7 @@ class Bench:
         self.node = rclpy.create_node("bench")
         self.heard = defaultdict(list)
         self.each_turn = []
+        self.odometry = None
         self.listen(DiagnosticArray, "/diagnostics")
         self.statuses = self.listen(ros_type(Status), "car_1/status")
         self.commands = self.listen(ros_type(Command), "car_1/command")
@@ -85,7 +86,9 @@ class Bench:
         """Send the odometry of a standing car, and of nothing else."""
         pose = ROUTE.point(position_m - SETTINGS.odometry.bumper_offset_m)
         self.each_turn.clear()
-        self.repeat(
+        if self.odometry is not None:
+            self.node.destroy_publisher(self.odometry)
+        self.odometry = self.repeat(
             ros_type(Fix), "car_1/odom", lambda: to_ros(Fix(time.time(), "map", *pose, 0)), profile
         )
 
@@ -176,7 +179,7 @@ def operator(bench):
         bench.stand_at(position_m, profile)
         bench.until(lambda at_m=position_m: abs(bench.latest("position_m") - at_m) < 0.01)
     assert bench.latest("state") == State.DISABLED and not bench.latest("command").active
-    assert bench.ask("enable").message.startswith("STANDBY")
+    assert bench.until(lambda: bench.ask("enable").success)
     assert bench.ask("emergency_stop").success
     bench.until(lambda: bench.commands and brakes_fully(bench.commands[-1]))
     refused = bench.ask("enable")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from rclpy.callback_groups import CallbackGroup
@@ -37,24 +38,29 @@ class Inbox(Generic[Record]):
 
     The first `wakes` messages after a tick are decoded as they arrive, and `on_arrival` is called.
     The rest wait in the middleware's queue, which drops the oldest when it is full, until the tick
-    calls `take`.
+    calls `take`. For a message that mirrors no record, give its `message_class`, and a function
+    that reads it as `record_class`.
     """
 
     def __init__(
         self,
         node: Node,
-        record_class: type[Record],
+        record_class: type[Record] | Callable[[Any], Record],
         topic: str,
         qos: QoSProfile,
         *,
+        message_class: Any = None,
         wakes: int = 0,
         on_arrival: Callable[[], None] | None = None,
     ) -> None:
         self.received = 0
         self.undecodable = 0
         self.overflows = 0  # ticks that found the queue full
-        self._record_class = record_class
-        self._type = ros_type(record_class)
+        self._read: Callable[[Any], Record] = record_class
+        self._type = message_class
+        if isinstance(record_class, type):
+            self._read = partial(from_message, record_class=record_class)
+            self._type = ros_type(record_class)
         self._depth = qos.depth
         self._wakes = wakes
         self._on_arrival = on_arrival
@@ -90,7 +96,7 @@ class Inbox(Generic[Record]):
         self.received += 1
         try:
             message = deserialize_message(data, self._type)
-            self._records.append(from_message(message, self._record_class))
+            self._records.append(self._read(message))
         except Exception:  # each middleware has errors of its own for bytes that make no sense
             self.undecodable += 1
             return False

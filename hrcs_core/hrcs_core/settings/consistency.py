@@ -72,6 +72,9 @@ def _about_vehicles(settings: Settings) -> Iterator[Objection]:
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", vehicle.id) or len(vehicle.id) > 48:
         cause = "it names topics: start with a letter, and use up to 48 letters, digits and _"
         yield Objection(("vehicle.id",), cause)
+    if settings.odometry.speed_topic and settings.odometry.speed_from_poses:
+        keys = ("odometry.speed_from_poses", "odometry.speed_topic")
+        yield Objection(keys, f"{' and '.join(keys)} each give the speed; keep one")
     if not site.frame:
         yield Objection(("junction.frame",), "is empty")
 

@@ -7,6 +7,10 @@ from dataclasses import dataclass
 from hrcs_core.declare import setting
 
 GRAVITY_MPS2 = 9.81
+_DURABLE = ("volatile", "transient_local")
+_ODOMETRY = "nav_msgs/msg/Odometry"
+_POSES = tuple(f"geometry_msgs/msg/Pose{kind}Stamped" for kind in ("", "WithCovariance"))
+_TWISTS = tuple(f"geometry_msgs/msg/Twist{k}" for k in ("Stamped", "WithCovarianceStamped", ""))
 
 
 @dataclass(frozen=True)
@@ -132,15 +136,25 @@ class VehicleSettings:
 
     id: str = setting("car_1", "Unique on the site; the car's topics are under this name.")
     type: str = setting("car", "A name under `vehicle_types`.", is_name=True)
-    route: str = setting("", "The route to take. A `mission` message replaces it.", is_name=True)
+    route: str = setting(
+        "", "The route to take when in its lane. A mission replaces it.", is_name=True
+    )
     start_enabled: bool = setting(False, "Start in STANDBY, without waiting for `enable`.")
     shadow: bool = setting(False, "Work out commands, but send none and announce nothing.")
     priority: int = setting(0, "0 is ordinary; a higher one goes first.", "", 0, 1000)
+    movements: tuple[str, ...] = setting(
+        (), "One movement or route for each crossing, in turn; the list repeats.", is_name=True
+    )
+    mission_durability: str = setting(
+        "volatile",
+        "`transient_local` also takes a mission sent before the start.",
+        choices=_DURABLE,
+    )
 
 
 @dataclass(frozen=True)
 class OdometrySettings:
-    """The car's `nav_msgs/Odometry`."""
+    """Where the car's pose and speed come from, and how far to trust them."""
 
     rate_hz: float = setting(20.0, "The lowest rate at which it comes.", "Hz", 5.0, 200.0)
     max_delay_s: float = setting(0.0, "From its stamp to its arrival, at most.", "s", 0.0, 1.0)
@@ -155,8 +169,36 @@ class OdometrySettings:
     max_jump_m: float = setting(
         1.0, "Further from the predicted position, beyond the noise, is a fault.", "m", 0.01, 20.0
     )
+    topic: str = setting("odom", "The pose's. A name with no leading `/` is under the car's id.")
+    message_type: str = setting(_ODOMETRY, "The pose's.", choices=(_ODOMETRY, *_POSES))
+    speed_topic: str = setting("", "A topic with the speed; empty takes it from the pose's topic.")
+    speed_message_type: str = setting(_TWISTS[0], "The speed's.", choices=(*_TWISTS, _ODOMETRY))
+    speed_rate_hz: float = setting(0.0, "The speed's lowest rate; 0 is `rate_hz`.", "Hz", 0.0, 1e3)
+    speed_from_poses: bool = setting(False, "Ignore the twist of `Odometry`, and use its poses.")
+    twist_frame: str = setting(
+        "body", "The twist's axes: the car's own, or those of the pose.", choices=("body", "world")
+    )
+    speed_scale: float = setting(1.0, "Multiplies the twist; -1 negates it.", "", -100.0, 100.0)
+    max_sigma_ratio: float = setting(
+        1.0, "A covariance's sigma over its noise bound, at most; 0 ignores it.", "", 0.0, 1e6
+    )
+    max_transform_age_s: float = setting(
+        1.0, "An older one on `/tf` is a fault.", "s", 0.01, 3600.0
+    )
+    reliability: str = setting(
+        "best_effort",
+        "QoS. `best_effort` hears any publisher.",
+        choices=("best_effort", "reliable"),
+    )
+    durability: str = setting("volatile", "QoS. `volatile` hears any publisher.", choices=_DURABLE)
+    queue_depth: int = setting(16, "QoS: messages kept from one tick to the next.", "", 1, 1000)
+
+    @property
+    def differences_poses(self) -> bool:
+        """Whether speed comes from the change of position."""
+        return not self.speed_topic and (self.speed_from_poses or self.message_type != _ODOMETRY)
 
     @property
     def age_s(self) -> float:
-        """The oldest that the newest fix is at a tick, when all is well."""
+        """The oldest that the newest pose is at a tick, when all is well."""
         return self.max_delay_s + 1 / self.rate_hz

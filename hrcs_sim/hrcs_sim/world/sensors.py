@@ -7,6 +7,7 @@ import heapq
 from hrcs_core.junction import Route
 from hrcs_core.records import Fix
 from hrcs_core.settings import Settings
+from hrcs_core.settings.odometry_bounds import odometry_bounds
 from hrcs_sim.randomness import BoundedNoise, stream
 from hrcs_sim.world.plant import SAME_TIME_S
 
@@ -44,7 +45,7 @@ class OdometrySensor:
             return BoundedNoise(noise.mode, bound, self._period_s, random)
 
         self._position_noise = source("position", noise.position_m)
-        self._speed_noise = source("speed", noise.speed_mps)
+        self._speed_noise = source("speed", odometry_bounds(self._settings).speed_mps)
         self._delay_noise = source("delay", 0.5)
 
     def sample(self, position_m: float, speed_mps: float, clock_offset_s: float) -> None:

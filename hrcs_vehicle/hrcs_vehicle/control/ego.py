@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from hrcs_core.junction import Route, build_junction
 from hrcs_core.settings import Settings
+from hrcs_core.settings.odometry_bounds import odometry_bounds
 from hrcs_vehicle.control.feedback import Feedback
 from hrcs_vehicle.control.model import braking_travel_m
 from hrcs_vehicle.control.motion import Motion
@@ -32,11 +33,12 @@ class Ego:
         self.standing_mps = 1.5 * limits.tube.standing_mps
         self.observer = Observer(settings, car, limits)
         self.feedback = Feedback(settings, car, route.grade, limits, self.observer)
+        self._odometry_bounds = odometry_bounds(settings)
         # Lower bounds on its state, from the newest fix alone.
         self.sure_at_s = self.sure_position_m = self.sure_speed_mps = 0.0
 
     def note_fix(self, measurement: Measurement) -> None:
-        noise = self.settings.noise
+        noise = self._odometry_bounds
         self.sure_at_s = measurement.stamp_s
         self.sure_position_m = measurement.position_m - noise.position_m
         self.sure_speed_mps = max(measurement.speed_mps - noise.speed_mps, 0.0)

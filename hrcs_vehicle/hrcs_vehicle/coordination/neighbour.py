@@ -42,11 +42,32 @@ def relate(junction: Junction, ego: Registration, other: Registration) -> Relati
         (theirs.length_m, theirs.width_m),
     )
     conflict, route = junction.conflict(*pair), junction.routes[other.route]
+    if other.any_route and route.lane != junction.routes[ego.route].lane:
+        conflict = _with_the_whole_lane(junction, ego, other)
     kind = None if conflict is None else conflict.kind
     extra_gap_m = 0.0 if kind in (None, ConflictKind.CROSSING) else junction.extra_gap_m(*pair)
     merging = kind == ConflictKind.MERGING
     shift_m = route.exit_m - junction.routes[ego.route].exit_m if merging else 0.0
     return Relation(other, route, conflict, kind in _SAME_LANE, extra_gap_m, shift_m)
+
+
+def _with_the_whole_lane(
+    junction: Junction, ego: Registration, other: Registration
+) -> Conflict | None:
+    """One area that covers the conflicts with every route that the other car may take."""
+    mine, theirs = ((car.body.length_m, car.body.width_m) for car in (ego, other))
+    lane = junction.routes[other.route].lane
+    routes = (route.name for route in junction.routes.values() if route.lane == lane)
+    areas = [area for name in routes if (area := junction.conflict(ego.route, mine, name, theirs))]
+    if not areas:
+        return None
+    return Conflict(
+        ConflictKind.CROSSING,
+        min(area.start_m for area in areas),
+        max(area.end_m for area in areas),
+        min(area.other_start_m for area in areas),
+        max(area.other_end_m for area in areas),
+    )
 
 
 class Neighbour:

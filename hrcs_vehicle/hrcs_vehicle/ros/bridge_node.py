@@ -9,9 +9,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from rclpy.exceptions import NameValidationException
-from rclpy.validate_full_topic_name import validate_full_topic_name
-
 from hrcs_core import topics
 from hrcs_core.errors import InputError
 from hrcs_core.messages import from_message, ros_type, to_ros
@@ -23,6 +20,7 @@ from hrcs_core.settings.bridge import BridgeSettings
 from hrcs_vehicle.bridge.arbiter import Bridge
 from hrcs_vehicle.bridge.fields import with_preset
 from hrcs_vehicle.ros.pacing import LONGEST_GAP
+from hrcs_vehicle.ros.wiring import car_topic
 
 _PROFILES = {"best_effort": qos.NEWEST, "reliable": qos.COMMAND, "transient_local": qos.LATCHED}
 _LAST_REPEATS = 3  # of a stop that is announced on the way out, over a radio that loses some
@@ -50,10 +48,10 @@ class BridgeNode(Shell):
             self.settings.protocol.rate_hz,
         )
         self._reported = ("", -math.inf)
-        output = self._topic("output_topic", bridge.output_topic)
+        output = car_topic(self._id, "bridge.output_topic", bridge.output_topic)
         self._output = self.create_publisher(message_class, output, _PROFILES[_output_qos(bridge)])
         if bridge.input_topic:
-            driver = self._topic("input_topic", bridge.input_topic)
+            driver = car_topic(self._id, "bridge.input_topic", bridge.input_topic)
             if self.resolve_topic_name(driver) == self.resolve_topic_name(output):
                 raise InputError("bridge.input_topic: the bridge would hear its own output")
             self.create_subscription(
@@ -78,15 +76,6 @@ class BridgeNode(Shell):
             (Announcement, topics.last_word, self._on_last_word, qos.COMMAND),
         ):
             self.create_subscription(ros_type(record_class), topic(self._id), callback, profile)
-
-    def _topic(self, key: str, name: str) -> str:
-        """Cars share a domain, so a relative name goes under the car's id."""
-        topic = name if name.startswith("/") else f"{self._id}/{name}"
-        try:
-            validate_full_topic_name("/" + topic.removeprefix("/"))
-        except NameValidationException:
-            raise InputError(f"bridge.{key}: {name!r} is not a topic name") from None
-        return topic
 
     def _on_driver(self, message: Any) -> None:
         self._bridge.hear_driver(message, self._steady_s())

@@ -14,6 +14,7 @@ from std_srvs.srv import Trigger
 
 from hrcs_core import topics
 from hrcs_core.junction import build_junction
+from hrcs_core.message_fields import type_name
 from hrcs_core.messages import ros_type, to_ros
 from hrcs_core.records import (
     Announcement,
@@ -43,8 +44,11 @@ from hrcs_core.wellformed import newer
 from hrcs_vehicle.bridge.arbiter import full_brake
 from hrcs_vehicle.control.gains import with_tunings
 from hrcs_vehicle.controller import Controller
+from hrcs_vehicle.ros.localisation import Localisation
 from hrcs_vehicle.ros.pacing import Pacer
+from hrcs_vehicle.ros.wiring import Input, wiring_fault
 from hrcs_vehicle.safety.drivability import check_drivable
+from hrcs_vehicle.states import DRIVING
 
 # Each service's request, and the states that mean that it was granted.
 _SERVICES = {
@@ -54,7 +58,6 @@ _SERVICES = {
     "reset": (Request.RESET, (State.DISABLED,)),
 }
 _MAX_WAITING_REQUESTS = 8
-_ODOMETRY_WAKES = 32  # in one period; 100 Hz odometry at the lowest control rate needs 20
 _SHORTEST_TIMER_S = 0.001
 _DISCOVERY_WAIT_S = 1.5  # for the car to find a node that failed before it was heard
 _DISCOVERY_POLL_S = 0.02
@@ -88,7 +91,7 @@ class VehicleNode(Shell):
         self._requests: deque[Request] = deque()
         self._status: Status | None = None
         self._override = Override()
-        self._commanding = False
+        self._commanding = self._uncontrolled = False
         self._reported_s = -math.inf
         self._logged = ""
         self._slowest_ms = 0.0
@@ -116,7 +119,8 @@ class VehicleNode(Shell):
 
     @property
     def _inboxes(self) -> tuple[Inbox[Any], ...]:
-        return self._fixes, self._rosters, self._missions, self._overrides
+        sensors = [self._fixes] if isinstance(self._fixes, Inbox) else self._fixes.inboxes
+        return *sensors, self._rosters, self._missions, self._overrides
 
     def request(self, request: Request) -> bool:
         """Queue a request for the next tick, if there is room. An emergency stop goes first."""
@@ -155,6 +159,7 @@ class VehicleNode(Shell):
         vehicle_id = self._id
         odometry, mission = topics.odometry(vehicle_id), topics.mission(vehicle_id)
         override = topics.override(vehicle_id)
+        self._fixes: Inbox[Fix] | Localisation
         if self.stepped:
             every = qos.RELIABLE.depth
             self._fixes = Inbox(self, Fix, odometry, qos.RELIABLE, wakes=every)
@@ -165,11 +170,12 @@ class VehicleNode(Shell):
         for name, (request, granted) in _SERVICES.items():
             callback = partial(self._on_request, request, granted)
             self.create_service(Trigger, f"{vehicle_id}/{name}", callback)
-        self._missions = Inbox(self, Mission, mission, qos.COMMAND)
+        latched = self.settings.vehicle.mission_durability == "transient_local"
+        profile = qos.LATCHED if latched else qos.COMMAND
+        self._missions = Inbox(self, Mission, mission, profile)
+        self._mission_input = Input(mission, type_name(Mission), profile)
         self._overrides = Inbox(self, Override, override, qos.NEWEST)
-        self._fixes = Inbox(
-            self, Fix, odometry, qos.SENSOR, wakes=_ODOMETRY_WAKES, on_arrival=self._on_odometry
-        )
+        self._fixes = Localisation(self, self._on_odometry)
         # One wake, so that a roster is usually decoded before the tick and not inside it.
         self._rosters = Inbox(self, Roster, topics.ROSTER, qos.NEWEST, wakes=1)
         self._timer = self.steady_timer(self._period_s, self._on_timer)
@@ -199,6 +205,11 @@ class VehicleNode(Shell):
         else:
             response.success = self._status.state in granted
             response.message = self._summary(self._status)
+            if request is Request.ENABLE and self._status.state not in (State.EMERGENCY, *DRIVING):
+                bar = self._controller.bar_to_control
+                response.success &= bar is None and not self._controller.uncontrolled
+                if bar is not None:  # a car in FAULT still shows what first stopped it
+                    response.message = self._summary(replace(self._status, reason=bar.text))
         return response
 
     def _pace_s(self) -> float:
@@ -237,7 +248,8 @@ class VehicleNode(Shell):
         self._record_tick(inputs, announcement, status)
         before, self._status = self._status, status
         self._slowest_ms = max(self._slowest_ms, status.solve_ms)
-        changed = before is None or before.state is not status.state
+        alarm, self._uncontrolled = self._uncontrolled, self._controller.uncontrolled
+        changed = before is None or before.state is not status.state or alarm != self._uncontrolled
         since_s = abs(status.stamp_s - self._reported_s)
         if changed or since_s >= DIAGNOSTICS_PERIOD_S or status.request is Request.SHUT_DOWN:
             self._report(status)
@@ -245,6 +257,9 @@ class VehicleNode(Shell):
 
     def _gather(self, step_s: float | None) -> Inputs:
         fixes = tuple(self._fixes.take())
+        wiring = ""
+        if isinstance(self._fixes, Localisation):
+            wiring = self._fixes.fault() or wiring_fault(self, [self._mission_input])
         roster = None
         for candidate in self._rosters.take():
             if roster is None or newer(candidate, roster):
@@ -259,6 +274,7 @@ class VehicleNode(Shell):
             request=self._requests.popleft() if self._requests else Request.NONE,
             mission=missions[-1] if missions else Mission(),
             override=self._override,
+            wiring_fault=wiring,
         )
 
     def _send(self, command: Command) -> None:
@@ -293,7 +309,9 @@ class VehicleNode(Shell):
         if self._slowest_ms > 1e3 * self._period_s:
             level = WARN
             summary += f"; planning took {self._slowest_ms:.0f} ms, longer than a tick"
-        if status.state in (State.FAULT, State.EMERGENCY):
+        if self._controller.bar_to_control:
+            level = WARN
+        if status.state in (State.FAULT, State.EMERGENCY) or self._controller.uncontrolled:
             level = ERROR
         undecodable = sum(box.undecodable for box in self._inboxes)
         values = {
@@ -315,8 +333,10 @@ class VehicleNode(Shell):
             self._logged = summary
             if level == OK:
                 self.get_logger().info(summary)
-            else:
+            elif level == WARN:
                 self.get_logger().warning(summary)
+            else:
+                self.get_logger().error(summary)
 
     def finish(self) -> None:
         """Brake if this node is driving or has failed, and wait until the car has heard."""

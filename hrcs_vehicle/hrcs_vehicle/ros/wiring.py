@@ -1,0 +1,59 @@
+"""The names of a car's topics, and what the ROS graph shows to be wrong with them.
+
+DDS says nothing when a publisher's type or quality of service does not match: no message comes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from rclpy.exceptions import NameValidationException
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.validate_full_topic_name import validate_full_topic_name
+
+from hrcs_core.errors import InputError
+
+
+class Input(NamedTuple):
+    """A topic that a node listens to."""
+
+    topic: str
+    message_type: str
+    qos: QoSProfile
+    type_key: str = ""  # the setting that chooses the type
+    one_publisher: bool = False
+
+
+def car_topic(vehicle_id: str, key: str, name: str) -> str:
+    """The topic of a setting. Cars share a domain, so a relative name goes under the car's id."""
+    topic = name if name.startswith("/") else f"{vehicle_id}/{name}"
+    try:
+        validate_full_topic_name("/" + topic.removeprefix("/"))
+    except NameValidationException:
+        raise InputError(f"{key}: {name!r} is not a topic name") from None
+    return topic
+
+
+def wiring_fault(node: Node, inputs: Iterable[Input]) -> str:
+    """The first thing that is wrong with these inputs' publishers; empty if there is none."""
+    for wanted in inputs:
+        topic = node.resolve_topic_name(wanted.topic)
+        publishers = node.get_publishers_info_by_topic(topic)
+        for publisher in publishers:
+            offered = publisher.qos_profile
+            if publisher.topic_type != wanted.message_type:
+                hint = f"; see {wanted.type_key}" if wanted.type_key else ""
+                types = f"{publisher.topic_type}, not {wanted.message_type}"
+                return f"{topic} has the wrong type: {types}{hint}"
+            reliable = wanted.qos.reliability == ReliabilityPolicy.RELIABLE
+            if reliable and offered.reliability == ReliabilityPolicy.BEST_EFFORT:
+                return f"{topic} is published best effort, but wanted reliable: nothing comes"
+            latched = wanted.qos.durability == DurabilityPolicy.TRANSIENT_LOCAL
+            if latched and offered.durability == DurabilityPolicy.VOLATILE:
+                return f"{topic} is published volatile, but wanted transient local: nothing comes"
+        if wanted.one_publisher and len(publishers) > 1:
+            names = ", ".join(sorted(publisher.node_name for publisher in publishers))
+            return f"{topic} has {len(publishers)} publishers, and must have one: {names}"
+    return ""
