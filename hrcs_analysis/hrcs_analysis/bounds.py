@@ -16,6 +16,7 @@ from hrcs_analysis.trace import Trace
 from hrcs_analysis.tracking import Tracking
 from hrcs_core.records import SIMULATION_EPOCH_S, Floats
 from hrcs_core.settings import Settings
+from hrcs_core.settings.odometry_bounds import with_plain_odometry
 from hrcs_core.settings.vehicles import GRAVITY_MPS2, VehicleType
 
 # Each quantity's unit, and what bounds it.
@@ -56,6 +57,7 @@ class Observer:
 
     def add(self, trace: Trace, diary: Diary, tracking: Tracking, settings: Settings) -> None:
         """Take in a crossing, with the settings of the car that made it."""
+        settings = with_plain_odometry(settings)
         noise, odometry, doubt = settings.noise, settings.odometry, trace.uncertainty
         self._see("position_tracking_error", tracking.error_m, tracking.margin_m, doubt.position_m)
         self._see("speed_tracking_error", tracking.error_mps, tracking.margin_mps, doubt.speed_mps)

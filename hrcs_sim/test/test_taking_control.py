@@ -2,13 +2,18 @@
 
 import math
 from dataclasses import replace
+from random import Random
 
+import numpy as np
 import pytest
-from track import Track
+from track import START_S, Track
 
 from hrcs_core.errors import InputError
 from hrcs_core.junction import build_junction
 from hrcs_core.records import Mission, Phase, Request, State
+from hrcs_core.settings import override
+from hrcs_vehicle.safety.drivability import limits_for
+from hrcs_vehicle.sensing.fixes import FixAssembler, Pose
 
 WRONG_TWISTS = {
     "zero": lambda fix: replace(fix, speed_mps=0.0),
@@ -184,3 +189,39 @@ def test_a_car_that_loses_its_localisation_on_the_way_to_the_zone_is_stopped():
     track.until(lambda: car.stands)
     assert car.status.state == State.FAULT and "covariance" in car.status.reason
     assert car.position_m < 0
+
+
+@pytest.mark.parametrize(
+    ("config", "position_m", "start_m", "speed_mps"),
+    [("default", 0.02, -30.0, 12.0), ("model_car", 0.003, -2.0, 1.0)],
+)
+def test_a_car_with_only_poses_stops_turns_and_stays_in_its_wider_tube(
+    config, position_m, start_m, speed_mps
+):
+    track = Track(f"noise.position_m={position_m}", "odometry.speed_from_poses=true", config=config)
+    car = track.add("a", "north_left", start_m, speed_mps)
+    assembler, random, errors_m = FixAssembler(car.settings), Random(0), []
+
+    def from_poses(fix):
+        forward = np.array([math.cos(fix.heading_rad), math.sin(fix.heading_rad), 0.0])
+        at_m = np.array([fix.x_m, fix.y_m, 0.0]) + random.choice([-1, 1]) * position_m * forward
+        assembler.add_pose(Pose(fix.stamp_s, fix.frame, at_m, forward))
+        return next(iter(assembler.take(fix.stamp_s)), None)
+
+    def is_through():
+        if car.status.command.active:
+            errors_m.append(abs(car.plant.position_m - car.status.nominal_position_m))
+        car.heard = not 0.1 * car.route.entry_m < car.position_m or track.now_s > START_S + 25
+        if random.random() < 0.03:
+            car.plant.disturbance_mps2 = (
+                random.choice([-1, 1]) * car.settings.noise.disturbance_mps2
+            )
+        return car.position_m > car.route.exit_m
+
+    car.spoil_fix = from_poses
+    track.until(is_through)
+    plain = limits_for(override(car.settings, {"odometry.speed_from_poses": False}), "car")
+    assert car.status.margins.speed_mps > plain.margins.speed_mps
+    assert min(status.speed_mps for status in car.log[40:]) < 0.05
+    assert car.status.state == State.COMMITTED and car.status.tube_exits == 0
+    assert max(errors_m) < car.status.margins.position_m + speed_mps / 20

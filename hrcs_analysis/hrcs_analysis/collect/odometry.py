@@ -12,6 +12,7 @@ from hrcs_analysis.trace import Trace
 from hrcs_core.junction import Junction, Route
 from hrcs_core.records import Floats, Margins
 from hrcs_core.settings import Settings
+from hrcs_core.settings.odometry_bounds import with_plain_odometry
 from hrcs_core.settings.vehicles import VehicleType
 
 _SLOPE_WINDOW_S = 1.0  # over less, the noise of measured speed swamps the acceleration
@@ -128,7 +129,7 @@ def _trace(
         pull_n = np.nan_to_num(drive_n)
         battery_n = (model.battery_b2 * pull_n + model.battery_b1) * pull_n + model.battery_b0
         energy_j = integral(time_s, battery_n * speed)
-    noise = settings.noise
+    noise = with_plain_odometry(settings).noise
     between_fixes_m = model.max_brake_mps2 / settings.odometry.rate_hz**2 / 8
     return Trace(
         name,

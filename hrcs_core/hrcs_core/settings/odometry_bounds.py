@@ -14,9 +14,11 @@ braking to the hardest acceleration:
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from hrcs_core.settings.model import Settings
+from hrcs_core.settings.vehicles import OdometrySettings
 
 
 class OdometryBounds(NamedTuple):
@@ -46,6 +48,22 @@ def odometry_bounds(settings: Settings) -> OdometryBounds:
         speed_mps=max(speed_mps, noise.speed_mps),
         age_s=odometry.age_s + longest_s / 2,
         window_s=window_s,
+    )
+
+
+def with_plain_odometry(settings: Settings) -> Settings:
+    """The settings of a car whose plain `Odometry` is as noisy and as late as these fixes are."""
+    bounds, odometry = odometry_bounds(settings), settings.odometry
+    return replace(
+        settings,
+        noise=replace(settings.noise, position_m=bounds.position_m, speed_mps=bounds.speed_mps),
+        odometry=replace(
+            odometry,
+            max_delay_s=odometry.max_delay_s + (bounds.age_s - odometry.age_s),
+            message_type=OdometrySettings.message_type,
+            speed_topic="",
+            speed_from_poses=False,
+        ),
     )
 
 

@@ -21,6 +21,7 @@ import numpy as np
 from hrcs_core.declare import Named
 from hrcs_core.junction import Route, build_junction
 from hrcs_core.settings import Settings
+from hrcs_core.settings.odometry_bounds import with_plain_odometry
 from hrcs_core.settings.vehicles import GRAVITY_MPS2, VehicleType
 from hrcs_vehicle.control.tightening import Road, TightenedLimits, Tuning, tighten
 from hrcs_vehicle.control.tube import Gains, UnstableError
@@ -79,6 +80,7 @@ def _tuning(settings: Settings, car: VehicleType, turns: bool) -> Tuning:
         gains = (given or gain for given, gain in zip(settings.tube.gains, own[:4], strict=True))
         return Tuning(Gains(*gains), min(own[4], car.max_brake_mps2))
     # Runs that differ only in their traffic or their radio share one search.
+    settings = with_plain_odometry(settings)
     groups = ("odometry", "control", "tube", "planner", "protocol")
     bare = Settings(**{group: getattr(settings, group) for group in groups})
     bare = replace(bare, noise=replace(settings.noise, mode="none"))

@@ -17,6 +17,7 @@ import math
 from collections import deque
 
 from hrcs_core.settings import Settings
+from hrcs_core.settings.odometry_bounds import odometry_bounds
 from hrcs_core.settings.vehicles import VehicleType
 from hrcs_vehicle.control.model import Ramp, lag_step
 from hrcs_vehicle.control.tightening import TightenedLimits
@@ -35,7 +36,7 @@ class Observer:
         self._demand_mps2 = 0.0
         self._jump_m = odometry.max_jump_m + 2 * tube.estimate_m
         self._jump_mps = odometry.max_jump_m / 1.0 + 2 * tube.estimate_mps  # that far in a second
-        span_s = odometry.age_s + odometry.grace_s + car.dead_time_s
+        span_s = odometry_bounds(settings).age_s + odometry.grace_s + car.dead_time_s
         # (from, until, mean acceleration) of each recent step
         self._history: deque[tuple[float, float, float]] = deque(
             maxlen=4 + int(2 * span_s * settings.control.rate_hz)

@@ -17,6 +17,7 @@ import numpy as np
 
 from hrcs_core.records import Body, Floats, Margins
 from hrcs_core.settings import Settings
+from hrcs_core.settings.odometry_bounds import odometry_bounds
 from hrcs_core.settings.vehicles import GRAVITY_MPS2, VehicleType
 from hrcs_core.trajectory import SAMPLE_S
 from hrcs_vehicle.control.model import ramp_ticks, road_mps2
@@ -220,7 +221,7 @@ def tighten(
 
 def loop_of(settings: Settings, car: VehicleType, tuning: Tuning, rough: bool = False) -> Loop:
     """The loop at the corners of the car's ranges. `rough` keeps the slowest and the quickest."""
-    dt, age_s = 1 / settings.control.rate_hz, settings.odometry.age_s
+    dt, age_s = 1 / settings.control.rate_hz, odometry_bounds(settings).age_s
     if rough:
         dt = max(dt, 0.05)
     shortest_s, longest_s = car.dead_time_range_s
@@ -259,14 +260,14 @@ class _InputSizes(NamedTuple):
 def _input_sizes(
     settings: Settings, car: VehicleType, road: Road, loop: Loop, gains: Gains
 ) -> _InputSizes:
-    noise, road_accel = settings.noise, road_mps2(car, road.grade)
+    noise, road_accel = odometry_bounds(settings), road_mps2(car, road.grade)
     strongest = max(each.strength for each in loop.cars)
     slowest_s = loop.smoothing_s + car.lag_range_s[1] - car.lag_s
 
     # Drag is made up for at the estimated speed, and late; the road, for the model's mass.
     drag_slope = 2 * strongest * car.drag_kg_per_m * road.top_speed_mps / car.mass_kg
     late_s = slowest_s + loop.tick_s + car.dead_time_range_s[1]
-    push = noise.disturbance_mps2 + (strongest - 1) * abs(road_accel)
+    push = settings.noise.disturbance_mps2 + (strongest - 1) * abs(road_accel)
     push += drag_slope * (2 * noise.speed_mps + late_s * car.max_brake_mps2)
 
     # The loop is worked out for a fix of middle age. A fix may be T younger or older, and over T

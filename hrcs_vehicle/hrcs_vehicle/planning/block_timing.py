@@ -18,6 +18,7 @@ import numpy as np
 
 from hrcs_core.junction import Conflict, ConflictKind
 from hrcs_core.records import Floats
+from hrcs_core.settings.odometry_bounds import odometry_bounds
 from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.model import least_time_s
 from hrcs_vehicle.coordination.neighbour import Neighbour
@@ -31,7 +32,7 @@ class BlockTiming:
         self._ego = ego
         # From a fix on the other car to the effect of a command on this one, on an instant radio:
         # the fix's age, the waits for an announcement and for a roster, and this car's own lead.
-        self._latency_s = settings.odometry.age_s + 2 / settings.protocol.rate_hz
+        self._latency_s = odometry_bounds(settings).age_s + 2 / settings.protocol.rate_hz
         self._latency_s += ego.limits.lead_s + ego.tick_s
         self._radio_s = 0.0
         self._turn_s = -np.inf
