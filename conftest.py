@@ -179,3 +179,4 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     for item in items:
         if "ros" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.xdist_group("dds"))
+            item.add_marker(pytest.mark.dds)

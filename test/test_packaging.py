@@ -95,4 +95,4 @@ def test_tools_that_the_system_may_have_too_run_in_the_python_of_the_venv():
     """Pip installs no command for a library that a sourced ROS 2 has already brought."""
     scripts = (ROOT / "Makefile").read_text() + (ROOT / "scripts" / "in-ros").read_text()
     calls = re.findall(r"(?:\$\(DEV\)|if !) (python -m )?(colcon|pytest|mypy)\b", scripts)
-    assert sorted(calls) == [("python -m ", tool) for tool in ("colcon", "mypy", "pytest")]
+    assert sorted(set(calls)) == [("python -m ", tool) for tool in ("colcon", "mypy", "pytest")]
