@@ -1,4 +1,5 @@
-# Cars at 1:10 on an indoor track. The car's figures are assumed: measure your own.
+# Cars at 1:10 on an indoor track, with a VESC motor controller as in F1TENTH.
+# The car's figures are assumed: measure your own.
 /**:
   ros__parameters:
     junction:
@@ -36,16 +37,26 @@
       max_jump_m: 0.15
     noise:
       position_m: 0.02
-      speed_mps: 0.03
+      speed_mps: 0.1          # Above the odometry's dead band, and gives a tube above the motor's.
       disturbance_mps2: 0.08
+    tube:
+      position_gain: 1.5      # Soft, so that the tube holds the 0.2 m that a released car may coast.
     control:
       hold_mps2: 0.1
     planner:
       step_m: 0.2
       time_weight_w: 1000.0
-      min_speed_mps: 0.15
+      min_speed_mps: 0.3      # Above the dead band.
       comfort_brake_mps2: 0.8
     protocol:
       commit_distance_m: 4.0
+    bridge:
+      preset: none            # For F1TENTH, ackermann.
+      least_speed_mps: 0.21   # A VESC releases the motor below 900 ERPM, about 0.2 m/s.
+    plant:                    # The VESC, for the simulator.
+      takes: speed
+      speed_ramp_mps2: 5.4    # 25,000 ERPM a second, at 4,614 ERPM for each m/s.
+      dead_band_mps: 0.2
+      odometry_dead_band_mps: 0.05
     faults:
       jump_m: 0.5

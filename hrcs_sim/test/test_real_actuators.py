@@ -89,6 +89,20 @@ def test_each_preset_drives_a_queue_through_a_stop_within_its_tube(preset, takes
     assert result.summary["tube_exits"] == result.summary["controller_tube_exits"] == 0
 
 
+@pytest.mark.parametrize("assurance", ["flow", "fail_safe"])
+def test_the_model_car_drives_a_vesc_through_stops_within_its_tube(assurance):
+    changes = [
+        *("bridge.preset=ackermann", "noise.mode=extreme", f"protocol.assurance={assurance}"),
+        "traffic.run_up_m=5",
+        "faults.script=radio_silence car 1 at 0.5m for 10s; emergency_stop car 3 at 2m",
+    ]
+    scenario = load_scenario("model_car", changes, vehicles=4)
+    assert scenario.settings.plant.dead_band_mps == 0.2
+    result = simulate(scenario.settings, scenario.arrivals)
+    assert result.safe and result.summary["stops_per_vehicle"] > 0
+    assert result.summary["tube_exits"] == result.summary["controller_tube_exits"] == 0
+
+
 def test_a_car_cannot_take_what_its_message_does_not_hold():
     with pytest.raises(InputError, match="needs bridge.accel_field"):
         load_scenario("default", ["bridge.preset=twist", "plant.takes=acceleration"])

@@ -394,7 +394,7 @@ def bridge_speaks_for_a_dead_controller(bench):
     stops = {(a.sequence, a.stamp_s, a.phase) for a in said if a.from_bridge}
     assert [phase for _, _, phase in stops] == [Phase.STOPPING]
     controller = start("vehicle_node", *ON_ROUTE)
-    bench.complains_of("the controller has been away")
+    bench.complains_of("the car is held")
     assert sent[-1].linear.x == 0.0
     bench.ask("disable")
     bench.until(lambda: sent[-1].linear.x == 4.0)

@@ -128,6 +128,13 @@ def test_a_restart_does_not_hand_the_car_to_its_driver(down_s, then, speed_mps):
     assert car.tick(boot=2, **then).speed_mps == speed_mps
 
 
+@pytest.mark.parametrize(("phase", "speed_mps"), [(Phase.STOPPING, 0.0), (None, 9.0)])
+def test_a_reset_does_not_set_off_a_car_at_the_zone(phase, speed_mps):
+    car = Car().tick(State.EMERGENCY, phase).tick(State.DISABLED, phase, request=Request.RESET)
+    assert car.tick(State.DISABLED, phase).speed_mps == speed_mps
+    assert car.tick(State.DISABLED, phase, request=Request.DISABLE).speed_mps == 9.0
+
+
 def test_a_bridge_can_start_held():
     car = Car(start_held=True).wait(0.0)
     assert car.speed_mps == 0.0

@@ -234,11 +234,13 @@ class Car:
         """Enable a car again once it stands and the cause of its fault is over."""
         if self.status is None or self.status.state not in _NEEDS_OPERATOR:
             return Request.NONE
+        if self.status.request == Request.RESET:
+            return Request.ENABLE
         stands = self.plant.speed_mps == 0.0 or self.left
         delay_s = self.slot.real.faults.operator_delay_s
         if not stands or now_s < max(self.faults.end_s, self._asked_s) + delay_s:
             return Request.NONE
+        self._asked_s = now_s
         if self.status.state == State.EMERGENCY:
             return Request.RESET
-        self._asked_s = now_s
         return Request.ENABLE

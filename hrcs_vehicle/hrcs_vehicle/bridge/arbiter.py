@@ -98,9 +98,7 @@ class Bridge:
         if self._watchdog.silent(steady_s):
             return "braking: the controller is silent"
         if held:
-            return (
-                "braking: the controller has been away; enable it, or disable it to drive by hand"
-            )
+            return "braking: the car is held; call enable, or disable to drive it by hand"
         if not self._usable:
             return "braking: the command holds a value that is not a usable number"
         return ""

@@ -15,13 +15,14 @@ class Watchdog:
     """A car whose enabled controller has gone is `held`, until someone answers for it again.
 
     A restarted controller is disabled, and its commands give the car to the driver. That driver
-    knows nothing of the junction, so those commands alone do not end the hold.
+    knows nothing of the junction, so those commands alone do not end the hold. The reset of an
+    emergency stop in or near the zone disables a controller too, and is treated alike.
     """
 
     def __init__(self, settings: BridgeSettings) -> None:
         self._timeout_s = settings.command_timeout_s
         self._held = settings.start_held
-        self._enabled = False
+        self._enabled = self._stopped_at_the_zone = False
         self._boot = 0
         self._heard_s = -math.inf
         self._last_word: Announcement | None = None
@@ -34,7 +35,7 @@ class Watchdog:
         return self._held or (self._enabled and self.silent(steady_s))
 
     def hear_command(self, command: Command, steady_s: float) -> None:
-        self._held = self.held(steady_s) and not command.active
+        self._held = (self.held(steady_s) or self._stopped_at_the_zone) and not command.active
         self._heard_s, self._stop = steady_s, None
 
     def hear_last_word(self, announcement: Announcement) -> None:
@@ -44,6 +45,7 @@ class Watchdog:
         if status.boot != self._boot:
             self._held |= self._enabled and not status.command.active
             self._boot = status.boot
+        self._stopped_at_the_zone = status.state == State.EMERGENCY and status.crossing != 0
         if status.request != Request.SHUT_DOWN:  # which disables it, but on nobody's word
             self._enabled = status.state != State.DISABLED
         if self._held and (status.request == Request.DISABLE or self._stands_by_outside(status)):
