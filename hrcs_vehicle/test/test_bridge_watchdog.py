@@ -135,6 +135,12 @@ def test_a_reset_does_not_set_off_a_car_at_the_zone(phase, speed_mps):
     assert car.tick(State.DISABLED, phase, request=Request.DISABLE).speed_mps == 9.0
 
 
+def test_nor_one_whose_restarted_controller_does_not_know_where_it_is():
+    car = Car().tick(State.COMMITTED, Phase.COMMITTED).wait(3.0)
+    car.tick(State.EMERGENCY, boot=2).tick(State.EMERGENCY, boot=2)
+    assert car.tick(State.DISABLED, boot=2, request=Request.RESET).speed_mps == 0.0
+
+
 def test_a_bridge_can_start_held():
     car = Car(start_held=True).wait(0.0)
     assert car.speed_mps == 0.0

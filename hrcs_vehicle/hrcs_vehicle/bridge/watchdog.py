@@ -22,7 +22,8 @@ class Watchdog:
     def __init__(self, settings: BridgeSettings) -> None:
         self._timeout_s = settings.command_timeout_s
         self._held = settings.start_held
-        self._enabled = self._stopped_at_the_zone = False
+        self._enabled = False
+        self._hold_next = False  # at the first inactive command, which the reset will bring
         self._boot = 0
         self._heard_s = -math.inf
         self._last_word: Announcement | None = None
@@ -35,7 +36,9 @@ class Watchdog:
         return self._held or (self._enabled and self.silent(steady_s))
 
     def hear_command(self, command: Command, steady_s: float) -> None:
-        self._held = (self.held(steady_s) or self._stopped_at_the_zone) and not command.active
+        self._hold_next |= self.held(steady_s)
+        self._held = self._hold_next and not command.active
+        self._hold_next &= self._boot != 0  # no status would ever clear it
         self._heard_s, self._stop = steady_s, None
 
     def hear_last_word(self, announcement: Announcement) -> None:
@@ -45,7 +48,9 @@ class Watchdog:
         if status.boot != self._boot:
             self._held |= self._enabled and not status.command.active
             self._boot = status.boot
-        self._stopped_at_the_zone = status.state == State.EMERGENCY and status.crossing != 0
+        self._hold_next = status.state == State.EMERGENCY and (
+            status.crossing != 0 or self._hold_next
+        )
         if status.request != Request.SHUT_DOWN:  # which disables it, but on nobody's word
             self._enabled = status.state != State.DISABLED
         if self._held and (status.request == Request.DISABLE or self._stands_by_outside(status)):
