@@ -1,5 +1,7 @@
 """`hrcs survey` and `hrcs calibrate`: their files work as they stand, and the car then drives."""
 
+import os
+import random
 from dataclasses import replace
 
 import drive_bags as stacks
@@ -77,6 +79,8 @@ def with_hidden_values(settings, hidden):
         / hidden.gain
         * car.wheel_radius_m
         / car.gear_ratio,
+        "plant.takes": "speed" if hidden.takes == "speed" else "forces",
+        "plant.speed_ramp_mps2": hidden.down_mps2 * hidden.ramps,
         "noise.mode": "extreme",
         "noise.position_m": hidden.position_m,
         "noise.speed_mps": hidden.speed_mps,
@@ -92,24 +96,52 @@ ARRIVALS = [
 ]
 
 
-@pytest.mark.parametrize(
-    "hidden",
-    [
-        replace(FULL_SIZE, lag_s=0.1, dead_time_s=0.03),
-        replace(FULL_SIZE, lag_s=0.4, dead_time_s=0.3, rate_hz=10, gain=0.93, position_m=0.15),
-    ],
-    ids=["quick", "slow"],
-)
-def test_a_car_with_hidden_values_stays_in_the_tube_of_its_file(tmp_path, hidden):
-    car = Car(hidden, course((0, 0), 0, (1500, 0)))
-    events = drive(car, manoeuvre(car, 12))
-    bag = stacks.record(
-        tmp_path / "steps", events, commands=stacks.autoware, delay_s=hidden.delay_s
+def hidden_car(seed):
+    """In turn: one that takes an acceleration, one that takes a speed, and one at 1:10."""
+    draw = random.Random(seed).uniform
+    if seed % 3 == 2:
+        return replace(
+            MODEL,
+            lag_s=draw(0.05, 0.25),
+            dead_time_s=draw(0.02, 0.15),
+            position_m=draw(0.003, 0.02),
+            speed_mps=draw(0.01, 0.04),
+            down_mps2=2.5,
+            up_mps2=2.5,
+        )
+    return replace(
+        FULL_SIZE,
+        takes="speed" if seed % 3 else "accel",
+        lag_s=draw(0.1, 0.5),
+        dead_time_s=draw(0.02, 0.5),
+        gain=1.0 if seed % 3 else draw(0.9, 1.1),
+        down_mps2=draw(4, 7),
+        gust_mps2=draw(0.05, 0.3),
+        rate_hz=(10.0, 20.0)[seed % 2],
+        delay_s=draw(0.01, 0.1),
+        position_m=draw(0.02, 0.2),
+        speed_mps=draw(0.02, 0.1),
     )
-    base = load_settings("default", ["junction.speed_limit_mps=10", "junction.approach_m=100"])
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("HRCS_HIDDEN_CARS", 3))))
+def test_a_car_with_hidden_values_stays_in_the_tube_of_its_file(tmp_path, seed):
+    hidden = hidden_car(seed)
+    if hidden.scale == 1:
+        base = load_settings("default", ["junction.speed_limit_mps=10"])
+    else:
+        base = load_settings("model_car")
+    car = Car(hidden, course((0, 0), 0, (1500, 0)), seed)
+    events = drive(car, manoeuvre(car, base.junction.speed_limit_mps))
+    commands = stacks.ackermann if hidden.takes == "speed" else stacks.autoware
+    bag = stacks.record(tmp_path / "steps", events, commands=commands, delay_s=hidden.delay_s)
     believed = calibrate([bag], base, Topics()).settings
-    world = Misjudged(with_hidden_values(believed, hidden), believed, ARRIVALS, 0)
-    result = simulate(believed, ARRIVALS, world=world)
+    found = believed.vehicle_types["car"]
+    ratio = (found.lag_s + found.dead_time_s) / (hidden.lag_s + hidden.dead_time_s)
+    print(f"car {seed}: lag plus dead time is {ratio:.3f} of the hidden one")
+    assert ratio == pytest.approx(1, abs=0.2)
+    world = Misjudged(with_hidden_values(believed, hidden), believed, ARRIVALS, seed)
+    result = simulate(believed, ARRIVALS, seed, world=world)
     assert result.safe
     assert result.summary["tube_exits"] == 0
 

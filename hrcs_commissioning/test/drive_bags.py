@@ -117,6 +117,15 @@ def ackermann(t, speed_mps, steering_rad):
     yield "/ackermann_cmd", new("ackermann_msgs/AckermannDriveStamped", header(t, ""), drive)
 
 
+def accel_stamped(t, accel_mps2, steering_rad):
+    """A lab's own convention, for which the bridge has no preset."""
+    vectors = (new("geometry_msgs/Vector3", *v) for v in ((accel_mps2, 0, 0), (0, 0, steering_rad)))
+    yield (
+        "/drive",
+        new("geometry_msgs/AccelStamped", header(t, ""), new("geometry_msgs/Accel", *vectors)),
+    )
+
+
 def plain_twist(t, speed_mps, _):
     yield "/cmd_vel", twist(speed_mps)
 

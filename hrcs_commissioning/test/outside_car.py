@@ -77,12 +77,13 @@ class Car:
         p = parameters_vehicle2()
         quick = replace(p.steering, v_min=-0.4 / hidden.scale, v_max=0.4 / hidden.scale)
         self.model = replace(p, a=p.a * hidden.scale, b=p.b * hidden.scale, steering=quick)
+        self.wheelbase_m = self.model.a + self.model.b
         east, north = line[start + 1] - line[start]
         self.state = [*line[start].tolist(), 0.0, 0.0, math.atan2(north, east)]
         self.time_s = self.driven_m = self.accel_mps2 = 0.0
         self._points = line.tolist()
         self._queue = deque()
-        self._demand = self._shaped = self._steering = self._gust = 0.0
+        self._demand = self._shaped = self.steering_rad = self._gust = 0.0
 
     @property
     def speed_mps(self):
@@ -94,7 +95,7 @@ class Car:
 
     def command(self, value, steering_rad):
         self._queue.append((self.time_s + self.hidden.dead_time_s, value))
-        self._steering = steering_rad
+        self.steering_rad = steering_rad
 
     def pursuit_rad(self):
         """Pure pursuit of its line, by a driver whose hand is not quite steady."""
@@ -108,9 +109,7 @@ class Car:
         east, north = points[self.at % count][0] - x, points[self.at % count][1] - y
         aside = north * math.cos(heading) - east * math.sin(heading)
         curvature = 2 * aside / (east**2 + north**2)
-        return math.atan((self.model.a + self.model.b) * curvature) + 0.01 * math.sin(
-            0.7 * self.time_s
-        )
+        return math.atan(self.wheelbase_m * curvature) + 0.01 * math.sin(0.7 * self.time_s)
 
     def measured(self):
         """x, y, heading and speed, with noise."""
@@ -132,7 +131,7 @@ class Car:
             if self.random.random() < STEP_S / 3:
                 self._gust = self.random.uniform(-1, 1) * self.hidden.gust_mps2
             accel = max(self._actuate() + self._gust, -self.speed_mps / STEP_S)
-            steering_rate = (self._steering - self.state[2]) / 0.05
+            steering_rate = (self.steering_rad - self.state[2]) / 0.05
             rates = vehicle_dynamics_ks(self.state, [steering_rate, accel], self.model)
             self.state = [
                 value + rate * STEP_S for value, rate in zip(self.state, rates, strict=True)

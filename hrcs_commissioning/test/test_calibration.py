@@ -145,3 +145,49 @@ def test_odometry_that_the_positions_belie_is_refused(tmp_path, turn_rad, scale,
 def test_a_measured_twist_is_never_taken_for_a_command(tmp_path):
     with pytest.raises(InputError, match="no commands in it.*/wheel_twist"):
         calibrated(record(tmp_path / "steps", steps(FULL_SIZE), stacks.pose_and_twist))
+
+
+def test_the_file_is_wired_to_the_topics_that_were_measured(tmp_path):
+    bag = record(tmp_path / "steps", steps(MODEL), stacks.pose_and_twist, stacks.ackermann)
+    settings, _, text = calibrated(bag)
+    odometry, bridge = settings.odometry, settings.bridge
+    assert (odometry.topic, odometry.speed_topic) == ("/amcl_pose", "/wheel_twist")
+    assert odometry.message_type == "geometry_msgs/msg/PoseWithCovarianceStamped"
+    assert (bridge.preset, bridge.output_topic) == ("ackermann", "/ackermann_cmd")
+    assert "Remap whatever publishes that now to /car_1/driver_cmd" in text
+
+
+def test_a_custom_message_is_read_by_the_bridges_fields(tmp_path):
+    bag = record(tmp_path / "steps", steps(FULL_SIZE), commands=stacks.accel_stamped, bare=True)
+    custom = (
+        "preset=custom",
+        "message_type=geometry_msgs/msg/AccelStamped",
+        "accel_field=accel.linear.x",
+    )
+    _, car, _ = calibrated(bag, overrides=[f"bridge.{each}" for each in custom])
+    assert car.lag_s + car.dead_time_s == pytest.approx(0.4, rel=0.1)
+
+
+def test_a_twist_in_the_worlds_axes_is_read_as_the_settings_say(tmp_path):
+    def world(t, x, y, heading_rad, speed_mps):
+        for topic, message in stacks.odom_and_tf(t, x, y, heading_rad, speed_mps):
+            if topic == "/odom":
+                own_rad, linear = heading_rad - stacks.ODOM_TURN_RAD, message.twist.twist.linear
+                linear.x, linear.y = -speed_mps * math.cos(own_rad), -speed_mps * math.sin(own_rad)
+            yield topic, message
+
+    bag = record(tmp_path / "steps", steps(MODEL), world, stacks.ackermann)
+    chosen = ["odometry.twist_frame=world", "odometry.speed_scale=-1"]
+    assert calibrated(bag, "model_car", chosen)[0].noise.speed_mps < 2 * MODEL.speed_mps
+
+
+@pytest.mark.parametrize("swing", [0.0, 0.5])
+def test_a_covariance_counts_only_if_it_ever_changes(tmp_path, swing):
+    def unsure(t, *measured):
+        for topic, message in stacks.map_odometry(t, *measured):
+            message.pose.covariance[0] = (0.2 * (1 + swing * math.sin(t))) ** 2
+            yield topic, message
+
+    settings, _, _ = calibrated(autoware_bag(tmp_path, poses=unsure))
+    assert (settings.noise.position_m > 0.3) == (swing > 0)
+    assert settings.odometry.max_sigma_ratio == (swing > 0)

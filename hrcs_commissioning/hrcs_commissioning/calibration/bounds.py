@@ -11,6 +11,7 @@ import numpy as np
 from hrcs_commissioning.calibration.fitting import Fit
 from hrcs_commissioning.calibration.measures import Push, hardest_mps2, noise_of, timing_of
 from hrcs_commissioning.calibration.motion import Motion
+from hrcs_commissioning.drives.messages import OWN_COMMAND
 from hrcs_commissioning.figures import rounded_down, rounded_up
 from hrcs_core.settings import Settings, VehicleType
 from hrcs_core.settings.vehicles import GRAVITY_MPS2, OdometrySettings
@@ -18,6 +19,7 @@ from hrcs_core.settings.vehicles import GRAVITY_MPS2, OdometrySettings
 ERROR_ALLOWANCE = 0.25  # on noise, disturbance and delay
 RESPONSE_ALLOWANCE = 0.1  # on lag, dead time, drive and braking
 GAIN_ALLOWANCE = 0.03
+BRIDGE_ALLOWANCE_S = 0.01  # from HRCS's tick to the bridge's message, which the drive did not have
 _SPEED_GAIN_PER_S = 2.0  # the feedback that a lasting error of speed costs, as a disturbance would
 _LEAST_EFFORT_MPS2 = 0.2
 _SHORT_S = 30.0
@@ -62,8 +64,10 @@ def _spread(fit: Fit, name: str) -> tuple[float, float, float]:
 def _response(fit: Fit) -> Iterator[Bound]:
     for name in ("lag", "dead_time"):
         low, high, error = _spread(fit, f"{name}_s")
-        middle = (low + high) / 2
         seen = f"{low:.3f}" if low == high else f"{low:.3f} to {high:.3f}"
+        if name == "dead_time" and fit.trial.type != OWN_COMMAND:
+            high += BRIDGE_ALLOWANCE_S
+        middle = (low + high) / 2
         yield Bound(f"{_CAR}{name}_s", seen, round(middle, 3))
         tolerance = (high - low) / 2 + 2 * error + RESPONSE_ALLOWANCE * middle
         yield Bound(f"{_CAR}{name}_tolerance_s", f"error {error:.3f}", rounded_up(tolerance))
@@ -119,11 +123,24 @@ def _errors(fit: Fit, push: Push, motions: Sequence[Motion], notes: list[str]) -
     noise, wider = noise_of(motions), 1 + ERROR_ALLOWANCE
     # No bound is written as less than the motion of a millisecond or so, however clean the bag.
     least = fit.trial.top_mps / 1000
-    position_m = rounded_up(max(noise.position_m * wider, least))
-    yield Bound("noise.position_m", f"{noise.position_m:.3g}", position_m)
-    if noise.speed_mps is not None:
-        speed_mps = rounded_up(max(noise.speed_mps * wider, least))
-        yield Bound("noise.speed_mps", f"{noise.speed_mps:.3g}", speed_mps)
+    sigmas = np.concatenate([motion.poses.sigmas for motion in motions]).T
+    ignore = False
+    for key, seen, sigma in zip(
+        ("position_m", "speed_mps"), noise, np.nan_to_num(sigmas), strict=True
+    ):
+        shown, peak = ("from poses", 0.0) if seen is None else (f"{seen:.3g}", seen)
+        # A localiser knows of slow errors that no drive shows. One fixed figure says nothing.
+        if seen is not None and sigma.max() > peak:
+            if np.ptp(sigma) > 0.01 * sigma.max():
+                shown, peak = f"sigma {sigma.max():.3g}", float(sigma.max())
+            else:
+                ignore = True
+        yield Bound(f"noise.{key}", shown, rounded_up(max(peak * wider, least)))
+    if ignore:
+        notes.append(
+            "The odometry's covariance is large and never changes, so HRCS will ignore it."
+        )
+        yield Bound("odometry.max_sigma_ratio", "fixed", 0.0)
     push_mps2, gain = push.peak_mps2, fit.response.gain
     if fit.trial.quantity == "speed":
         push_mps2 += _SPEED_GAIN_PER_S * abs(gain - 1) * fit.trial.top_mps

@@ -17,28 +17,23 @@ from hrcs_commissioning.calibration.bounds import (
     Bound,
     bounds_of,
 )
+from hrcs_commissioning.calibration.demands import Demand, custom_readers
 from hrcs_commissioning.calibration.fitting import LONGEST_S, Fit, fit_response
 from hrcs_commissioning.calibration.measures import Push, push_of
 from hrcs_commissioning.calibration.motion import (
     FROM_POSES,
-    Demand,
     Motion,
     Stretch,
     Topics,
     motions_in,
 )
 from hrcs_commissioning.calibration.trial import Trial
+from hrcs_commissioning.calibration.wiring import topics_of, wiring_of
 from hrcs_commissioning.drives.messages import read_bags
 from hrcs_core.errors import InputError
 from hrcs_core.settings import Settings, override
 
 _TAKES = {"force": "a force", "accel": "an acceleration", "speed": "a speed"}
-_PRESETS = {
-    "geometry_msgs/msg/Twist": "twist",
-    "geometry_msgs/msg/TwistStamped": "twist_stamped",
-    "ackermann_msgs/msg/AckermannDriveStamped": "ackermann",
-    "autoware_control_msgs/msg/Control": "autoware",
-}
 _MANOEUVRE = "Drive the manoeuvre in docs/commissioning.md: steps of the command, up and down"
 # Lag plus dead time is given only if its standard error is within this share of it, plus this time.
 _SURE_SHARE, _SURE_S = 0.1, 0.005
@@ -58,8 +53,8 @@ def calibrate(
 ) -> Calibration:
     """`base` with what the bags show in place of its guesses. `overrides` stand over both."""
     notes: list[str] = []
-    motions = []
-    for bag in read_bags(bags):
+    motions, topics = [], topics_of(base, topics)
+    for bag in read_bags(bags, custom_readers(base.bridge)):
         motions += motions_in(bag, base, topics, notes)
         notes += bag.problems
     label = listing(list(dict.fromkeys(motion.poses.bag for motion in motions)), 3)
@@ -67,14 +62,14 @@ def calibrate(
     push = push_of(fit)
     bounds = bounds_of(fit, push, motions, base, notes)
     values: dict[str, object] = {bound.key: bound.value for bound in bounds}
-    if base.bridge.preset == "none" and fit.trial.type in _PRESETS:
-        values["bridge.preset"] = _PRESETS[fit.trial.type]
+    measured = list(values)
+    values |= wiring_of(motions, fit.trial, base, notes)
     try:
         settings = override(override(base, values), overrides)
     except InputError as error:
         cause = str(error).removeprefix("override: ")
         raise InputError(f"{label}: the car is beyond what HRCS can drive: {cause}") from None
-    return Calibration(settings, fit, push, list(values), _account(motions, fit, bounds, notes))
+    return Calibration(settings, fit, push, measured, _account(motions, fit, bounds, notes))
 
 
 def _best_fit(motions: Sequence[Motion], label: str, notes: list[str]) -> Fit:

@@ -12,11 +12,12 @@ from scipy.optimize import nnls
 from hrcs_analysis.collect.odometry import integral
 from hrcs_analysis.scatter import inner, position_scatter_m, smooth, speed_scatter_mps
 from hrcs_commissioning.calibration.fitting import Fit
-from hrcs_commissioning.calibration.motion import FROM_POSES, OTHER_CLOCK_S, Motion
+from hrcs_commissioning.calibration.motion import FROM_POSES, Motion
+from hrcs_commissioning.drives.poses import OTHER_CLOCK_S
 from hrcs_core.records import Floats
 
 _DRIFT_WINDOW_S = 3.0
-_ORDINARY_PERCENT = 99.5  # later odometry than this is left to odometry.grace_s
+ORDINARY_PERCENT = 99.5  # later odometry than this is left to odometry.grace_s
 
 
 class Push(NamedTuple):
@@ -124,6 +125,6 @@ def timing_of(motions: Sequence[Motion]) -> Timing:
     if abs(np.median(delay_s)) > OTHER_CLOCK_S or not all(poses.stamped for poses in every):
         delay_s = np.full(1, np.nan)
     return Timing(
-        *np.percentile(gap_s, [_ORDINARY_PERCENT, 100]).tolist(),
-        *np.percentile(delay_s, [_ORDINARY_PERCENT, 100, 0]).tolist(),
+        *np.percentile(gap_s, [ORDINARY_PERCENT, 100]).tolist(),
+        *np.percentile(delay_s, [ORDINARY_PERCENT, 100, 0]).tolist(),
     )

@@ -1,8 +1,7 @@
-"""How a car moved along its own path, and what it was told meanwhile, on one clock."""
+"""How a car moved along its own path, beside what it was told."""
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,14 +11,16 @@ from scipy.ndimage import median_filter
 from hrcs_analysis.bags.storage import printable
 from hrcs_analysis.collect.odometry import integral
 from hrcs_analysis.scatter import smooth
+from hrcs_commissioning.calibration.demands import COMMAND_NAME, Demand, demands_in
 from hrcs_commissioning.drives import messages
-from hrcs_commissioning.drives.messages import COMMANDS, LOGGED, STAMP, TWISTS, Contents, Table
+from hrcs_commissioning.drives.messages import TWISTS, Contents, Table
 from hrcs_commissioning.drives.poses import (
     FEWEST_MESSAGES,
     Poses,
+    beside,
     cars_in,
-    inventory,
     names,
+    on_poses_clock,
     poses_of,
     tables_of,
 )
@@ -27,14 +28,10 @@ from hrcs_core.errors import InputError
 from hrcs_core.message_fields import type_name
 from hrcs_core.records import Floats, Truth
 from hrcs_core.settings import Settings
+from hrcs_core.settings.vehicles import OdometrySettings
 
-COLUMNS = {"force": messages.FORCE, "accel": messages.ACCEL, "speed": messages.SPEED}
 FROM_POSES = "poses"
 DIFFERENCE_S = 0.2  # a speed from poses is the mean over this long
-OTHER_CLOCK_S = (
-    1.0  # stamps that are further than this from the recorder's time are not on its clock
-)
-_COMMAND_NAME = re.compile(r"cmd|command|teleop|setpoint|target|desired|joy", re.IGNORECASE)
 _SILENCE_S = 0.5
 _LEAP_MPS, _LEAP_MPS2 = 0.3, 15.0
 
@@ -56,22 +53,13 @@ class Stretch(NamedTuple):
     speed_mps: Floats
 
 
-class Demand(NamedTuple):
-    """One quantity of a command topic. Each value holds until the next; NaN is no command."""
-
-    topic: str
-    type: str
-    quantity: str
-    time_s: Floats
-    values: Floats
-
-
 @dataclass(frozen=True)
 class Motion:
     """One car in one bag."""
 
     poses: Poses
     speed_source: str  # a topic, or FROM_POSES
+    speed_table: Table | None  # if that is a topic of its own
     stretches: list[Stretch]
     demands: list[Demand]  # the topics that may be what the car obeyed
 
@@ -108,44 +96,26 @@ def _motion(
     bag: Contents, table: Table, base: Settings, topics: Topics, notes: list[str]
 ) -> Motion:
     poses = poses_of(bag, table, base.junction.frame, notes)
-    source, speed_mps = _speed(bag, poses, topics)
+    source, velocity_mps = _velocity(bag, poses, topics)
+    speed_mps = None if velocity_mps is None else _forward_mps(velocity_mps, poses, base.odometry)
     stretches = [_stretch(poses, speed_mps, part) for part in poses.stretches()]
     _check(poses, source, stretches)
     if speed_mps is not None:
         stretches = [part for stretch in stretches for part in _without_leaps(stretch)]
-    commands = _nearest(_command_tables(bag, topics, source), poses.topic)
-    # What the bridge sent is nearer to the wheels than what the controller asked of it.
-    commands = [each for each in commands if each.type != messages.OWN_COMMAND] or commands
-    demands = [_demand(bag, each, poses, topics.takes) for each in commands]
-    return Motion(poses, source, stretches, demands)
+    demands = demands_in(bag, poses, base.bridge, topics.commands, topics.takes, source)
+    own = bag.tables.get(source) if source != poses.topic else None
+    return Motion(poses, source, own, stretches, demands)
 
 
-def _nearest(tables: list[Table], topic: str) -> list[Table]:
-    """Those in the topic's own namespace, if there are any."""
-    space = topic.lstrip("/").rpartition("/")[0].partition("/")[0]
-    return [t for t in tables if space and t.topic.lstrip("/").startswith(f"{space}/")] or tables
-
-
-def _on_poses_clock(table: Table, poses: Poses) -> Floats:
-    """The messages' own stamps where those are sound. Otherwise when the recorder heard them."""
-    logged_s, stamp_s = table.rows[:, LOGGED], table.rows[:, STAMP]
-    late_s = poses.logged_s - poses.time_s
-    if abs(np.median(late_s)) > OTHER_CLOCK_S:  # as under simulated time
-        order = np.argsort(poses.logged_s)
-        logged_s = logged_s - np.interp(logged_s, poses.logged_s[order], late_s[order])
-    sound = np.abs(stamp_s - logged_s) < OTHER_CLOCK_S
-    return np.asarray(stamp_s if poses.stamped and sound.mean() > 0.99 else logged_s)
-
-
-def _speed(bag: Contents, poses: Poses, topics: Topics) -> tuple[str, Floats | None]:
+def _velocity(bag: Contents, poses: Poses, topics: Topics) -> tuple[str, Floats | None]:
     if topics.speed == FROM_POSES:
         return FROM_POSES, None
     if not topics.speed and poses.type == messages.ODOMETRY:
-        return poses.topic, poses.speed_mps
+        return poses.topic, poses.velocity_mps
     tables = tables_of(bag, [*TWISTS, messages.ODOMETRY], topics.speed)
     if not topics.speed:
-        tables = [t for t in tables if not _COMMAND_NAME.search(t.topic)]
-        tables = _nearest(
+        tables = [t for t in tables if not COMMAND_NAME.search(t.topic)]
+        tables = beside(
             [t for t in tables if t.topic.strip("/") != topics.commands.strip("/")], poses.topic
         )
     if not tables:
@@ -153,14 +123,23 @@ def _speed(bag: Contents, poses: Poses, topics: Topics) -> tuple[str, Floats | N
     if len(tables) > 1:
         raise InputError(f"{bag.label}: it has speeds on {names(tables)}; choose one with --speed")
     (table,) = tables
-    time_s = _on_poses_clock(table, poses)
-    values = table.rows[:, messages.POSE_SPEED if table.type in messages.POSES else messages.SPEED]
+    time_s = on_poses_clock(table, poses)
+    values = table.rows[
+        :, messages.POSE_VELOCITY if table.type in messages.POSES else messages.VELOCITY
+    ]
     order = np.argsort(time_s)
     time_s, values = time_s[order], values[order]
     # The nearest sample, since a value between two would have less noise than the car will get.
     nearest = np.searchsorted((time_s[1:] + time_s[:-1]) / 2, poses.time_s)
     heard = np.abs(time_s[nearest] - poses.time_s) < _SILENCE_S
-    return table.topic, np.where(heard, values[nearest], np.nan)
+    return table.topic, np.where(heard[:, None], values[nearest], np.nan)
+
+
+def _forward_mps(velocity_mps: Floats, poses: Poses, odometry: OdometrySettings) -> Floats:
+    x, y = odometry.speed_scale * velocity_mps.T
+    if odometry.twist_frame == "world":
+        return np.asarray(x * np.cos(poses.own_heading_rad) + y * np.sin(poses.own_heading_rad))
+    return np.asarray(x)
 
 
 def _stretch(poses: Poses, speed_mps: Floats | None, part: slice) -> Stretch:
@@ -211,42 +190,5 @@ def _check(poses: Poses, source: str, stretches: list[Stretch]) -> None:
     if not 0.8 < ratio < 1.2:
         raise InputError(
             f"{poses.bag}: the speed on {printable(source)} is {ratio:.2f} times what the poses "
-            f"show. It must be forward speed in the car's own frame; or use --speed {FROM_POSES}"
+            f"show; set odometry.speed_scale or odometry.twist_frame, or use --speed {FROM_POSES}"
         )
-
-
-def _command_tables(bag: Contents, topics: Topics, speed_topic: str) -> list[Table]:
-    tables = tables_of(bag, [*COMMANDS, *TWISTS], topics.commands)
-    if not topics.commands:
-        # A twist may as well be a measurement, which would fit with no lag at all.
-        tables = [t for t in tables if t.type in COMMANDS or _COMMAND_NAME.search(t.topic)]
-    tables = [t for t in tables if t.topic != speed_topic and np.isfinite(t.rows[:, 2:]).any()]
-    if not tables:
-        raise InputError(
-            f"{bag.label}: no commands in it. Record what the car obeys: Twist, TwistStamped, "
-            "AckermannDrive, Autoware's Control or HRCS's own command. A twist whose name has no "
-            f"'cmd' needs --commands. The bag holds {inventory(bag)}"
-        )
-    return tables
-
-
-def _demand(bag: Contents, table: Table, poses: Poses, takes: str) -> Demand:
-    offered = [
-        quantity
-        for quantity, column in COLUMNS.items()
-        if quantity == "speed" or np.nan_to_num(table.rows[:, column]).any()
-    ]
-    if takes and takes not in offered:
-        raise InputError(f"{bag.label}: {printable(table.topic)} commands no {takes}")
-    quantity = takes or offered[0]
-    time_s, values = _on_poses_clock(table, poses), table.rows[:, COLUMNS[quantity]]
-    values = np.where(np.abs(values) < 1e9, values, np.nan)
-    # A stream that falls silent commands nothing. Keys that are pressed now and then do.
-    order = np.argsort(time_s, kind="stable")
-    time_s, values = time_s[order], values[order]
-    gaps_s = np.diff(time_s, append=np.inf)
-    if np.median(gaps_s) < _SILENCE_S / 2:
-        after = np.flatnonzero(gaps_s > _SILENCE_S) + 1
-        time_s = np.insert(time_s, after, time_s[after - 1] + _SILENCE_S)
-        values = np.insert(values, after, np.nan)
-    return Demand(table.topic, table.type, quantity, time_s, values)

@@ -23,7 +23,8 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import lfilter
 
 from hrcs_analysis.scatter import smooth
-from hrcs_commissioning.calibration.motion import DIFFERENCE_S, Demand, Stretch
+from hrcs_commissioning.calibration.demands import Demand
+from hrcs_commissioning.calibration.motion import DIFFERENCE_S, Stretch
 from hrcs_core.records import Floats
 
 STEP_S = 0.01

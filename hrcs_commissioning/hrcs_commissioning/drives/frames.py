@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from hrcs_commissioning.drives.messages import LOGGED, QUATERNION, XYZ
+from hrcs_commissioning.drives.messages import LOGGED, QUATERNION, SIGMAS, XYZ
 from hrcs_core.records import Floats
 
 Transforms = Mapping[str, tuple[str, Floats]]
@@ -43,6 +43,8 @@ def moved(rows: Floats, frame: str, target: str, transforms: Transforms) -> Floa
         rows, links = rows[latest >= 0], links[latest[latest >= 0]]
         if not len(rows):
             break
+        if np.isfinite(links[:, LOGGED]).any():
+            rows[:, SIGMAS.start] = 0  # that of a drifting frame, which the transform corrects
         turn = Rotation.from_quat(links[:, QUATERNION])
         if inverse:
             turn = turn.inv()

@@ -42,29 +42,32 @@ _DEFINITIONS = {
 # Every table starts with the recorder's time and the message's stamp, which is 0 if it has none.
 LOGGED, STAMP = 0, 1
 # A pose or a transform goes on with x, y, z and a quaternion.
-XYZ, QUATERNION, POSE_SPEED, POSITION_SIGMA, SPEED_SIGMA = slice(2, 5), slice(5, 9), 9, 10, 11
+XYZ, QUATERNION, SIGMAS, POSE_VELOCITY = slice(2, 5), slice(5, 9), slice(9, 11), slice(11, 13)
 # A twist or a command goes on with these, which are NaN where it has none.
-SPEED, ACCEL, FORCE = 2, 3, 4
+SPEED, ACCEL, FORCE, VELOCITY = 2, 3, 4, [2, 5]  # the last is a twist's x and y
 
 _Row = tuple[float, ...]
+Readers = dict[str, Callable[[Any], _Row]]  # by message type
 
 
-def _seconds(stamp: Any) -> float:
+def seconds(stamp: Any) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
 def _placed(header: Any, point: Any, turn: Any) -> _Row:
-    return _seconds(header.stamp), point.x, point.y, point.z, turn.x, turn.y, turn.z, turn.w
+    return seconds(header.stamp), point.x, point.y, point.z, turn.x, turn.y, turn.z, turn.w
 
 
 def _sigma(*variances: float) -> float:
     return math.sqrt(max(0.0, *variances))
 
 
-def _covariant_pose(message: Any, speed_mps: float = _NAN, speed_sigma_mps: float = 0.0) -> _Row:
+def _covariant_pose(message: Any, twist: Any = None) -> _Row:
     pose, covariance = message.pose.pose, message.pose.covariance
-    place = _placed(message.header, pose.position, pose.orientation)
-    return *place, speed_mps, _sigma(covariance[0], covariance[7]), speed_sigma_mps
+    place = *_placed(message.header, pose.position, pose.orientation), _sigma(*covariance[[0, 7]])
+    if twist is None:
+        return *place, 0.0, _NAN, _NAN
+    return *place, _sigma(twist.covariance[0]), twist.twist.linear.x, twist.twist.linear.y
 
 
 def _own_command(message: Any) -> _Row:
@@ -78,33 +81,36 @@ def _speed(stamp_s: float, speed_mps: float, accel_mps2: float = _NAN) -> _Row:
     return stamp_s, speed_mps, accel_mps2, _NAN
 
 
-POSES: dict[str, Callable[[Any], _Row]] = {
-    ODOMETRY: lambda m: _covariant_pose(m, m.twist.twist.linear.x, _sigma(m.twist.covariance[0])),
+def _twist(stamp_s: float, twist: Any) -> _Row:
+    return *_speed(stamp_s, twist.linear.x), twist.linear.y
+
+
+POSES: Readers = {
+    ODOMETRY: lambda m: _covariant_pose(m, m.twist),
     "geometry_msgs/msg/PoseWithCovarianceStamped": _covariant_pose,
     "geometry_msgs/msg/PoseStamped": lambda m: (
         *_placed(m.header, m.pose.position, m.pose.orientation),
-        *(_NAN, 0.0, 0.0),
+        *(0.0, 0.0, _NAN, _NAN),
     ),
 }
-TWISTS: dict[str, Callable[[Any], _Row]] = {
-    "geometry_msgs/msg/Twist": lambda m: _speed(0.0, m.linear.x),
-    "geometry_msgs/msg/TwistStamped": lambda m: _speed(_seconds(m.header.stamp), m.twist.linear.x),
-    "geometry_msgs/msg/TwistWithCovarianceStamped": lambda m: _speed(
-        _seconds(m.header.stamp), m.twist.twist.linear.x
+TWISTS: Readers = {
+    "geometry_msgs/msg/Twist": lambda m: _twist(0.0, m),
+    "geometry_msgs/msg/TwistStamped": lambda m: _twist(seconds(m.header.stamp), m.twist),
+    "geometry_msgs/msg/TwistWithCovarianceStamped": lambda m: _twist(
+        seconds(m.header.stamp), m.twist.twist
     ),
 }
-COMMANDS: dict[str, Callable[[Any], _Row]] = {
+COMMANDS: Readers = {
     "ackermann_msgs/msg/AckermannDrive": lambda m: _speed(0.0, m.speed),
     "ackermann_msgs/msg/AckermannDriveStamped": lambda m: _speed(
-        _seconds(m.header.stamp), m.drive.speed
+        seconds(m.header.stamp), m.drive.speed
     ),
     # Autoware's own controllers fill in the acceleration and leave `is_defined_acceleration` false.
     "autoware_control_msgs/msg/Control": lambda m: _speed(
-        _seconds(m.stamp), m.longitudinal.velocity, m.longitudinal.acceleration
+        seconds(m.stamp), m.longitudinal.velocity, m.longitudinal.acceleration
     ),
     OWN_COMMAND: _own_command,
 }
-_READERS = POSES | TWISTS | COMMANDS
 
 
 class Table(NamedTuple):
@@ -127,21 +133,23 @@ class Contents:
     problems: list[str] = field(default_factory=list)
 
 
-def read_bags(paths: Sequence[Path]) -> Iterator[Contents]:
+def read_bags(paths: Sequence[Path], custom: Readers | None = None) -> Iterator[Contents]:
     """Each bag at these paths, read as far as it goes."""
+    readers = POSES | TWISTS | COMMANDS | (custom or {})
     with tempfile.TemporaryDirectory(prefix="hrcs-bag-") as scratch:
         for path in dict.fromkeys(paths):
-            yield from map(_read, open_bags(path.expanduser(), Path(scratch)))
+            for bag in open_bags(path.expanduser(), Path(scratch)):
+                yield _read(bag, readers)
 
 
-def _read(bag: Bag) -> Contents:
+def _read(bag: Bag, readers: Readers) -> Contents:
     rows: dict[tuple[str, str], list[_Row]] = defaultdict(list)
     frames: dict[tuple[str, str], list[str]] = defaultdict(list)
     links: dict[tuple[str, str], list[_Row]] = defaultdict(list)
     skipped: Counter[str] = Counter()
     contents = Contents(bag.label)
     for file in bag.files:
-        for time_ns, topic, data in file.messages(lambda t: t.type in _READERS or t.type == _TF):
+        for time_ns, topic, data in file.messages(lambda t: t.type in readers or t.type == _TF):
             try:
                 message = _decode(topic, data)
                 if topic.type == _TF:
@@ -152,7 +160,7 @@ def _read(bag: Bag) -> Contents:
                             (since_s, *_placed(link.header, move.translation, move.rotation))
                         )
                     continue
-                rows[topic[:2]].append((time_ns * 1e-9, *_READERS[topic.type](message)))
+                rows[topic[:2]].append((time_ns * 1e-9, *readers[topic.type](message)))
                 if topic.type in POSES:
                     frames[topic[:2]].append(_frame(message.header.frame_id))
             except Exception:  # `rosbags` raises whatever the damaged bytes happen to cause.
@@ -180,8 +188,13 @@ def _frame(name: str) -> str:
 def _decode(topic: Topic, data: bytes) -> Any:
     if data.startswith(ZSTD_MAGIC):
         data = expanded("zstd", data, _MAX_MESSAGE_BYTES)
-    stored = topic.definition if topic.type in _DEFINITIONS else ""
+    stored = "" if topic.type in _standard() else topic.definition
     return _types(stored and topic.type, stored).deserialize_cdr(data, topic.type)
+
+
+@cache
+def _standard() -> frozenset[str]:
+    return frozenset(get_typestore(Stores.ROS2_HUMBLE).types)
 
 
 @cache

@@ -18,6 +18,7 @@ from hrcs_core.errors import InputError
 from hrcs_core.records import Floats
 
 FEWEST_MESSAGES = 20  # fewer are a goal or an initial pose, not a drive
+OTHER_CLOCK_S = 1.0  # stamps further than this from the recorder's time are not on its clock
 _LONGEST_GAP_S = 1.0
 _NOT_THE_CAR = re.compile(r"goal|initial|target|lookahead|waypoint|reference", re.IGNORECASE)
 
@@ -35,9 +36,9 @@ class Poses:
     logged_s: Floats
     xyz_m: Floats
     heading_rad: Floats
-    speed_mps: Floats  # NaN unless the topic is odometry
-    position_sigma_m: Floats
-    speed_sigma_mps: Floats
+    own_heading_rad: Floats  # in `own_frame`
+    velocity_mps: Floats  # x and y of the twist; NaN unless the topic is odometry
+    sigmas: Floats  # of position and of speed, by the covariances
     stamped: bool  # false: the stamps were of no use, and `time_s` is the recorder's time
 
     def __str__(self) -> str:
@@ -115,7 +116,7 @@ def poses_of(bag: Contents, table: Table, frame: str, notes: list[str]) -> Poses
     rows = frames.sound(table.rows[np.array(table.frames) == own])
     if lost := len(table.rows) - len(rows):
         notes.append(f"{where}: {lost} poses that hold NaN or are not in {own} were left out.")
-    rows = frames.moved(rows, own, frame, bag.transforms)
+    rows = frames.moved(np.column_stack([rows, _heading_rad(rows)]), own, frame, bag.transforms)
     stamped = len(np.unique(rows[:, STAMP])) > len(rows) / 10
     if not stamped:
         notes.append(f"{where} has no running stamps, so the recorder's times were used.")
@@ -125,7 +126,6 @@ def poses_of(bag: Contents, table: Table, frame: str, notes: list[str]) -> Poses
         raise InputError(f"{where}: only {len(rows)} of its poses can be placed in {frame}")
     if (np.diff(rows[:, LOGGED]) < -5 * _LONGEST_GAP_S).any():
         raise InputError(f"{where}: its stamps go back in time; record one run in each bag")
-    x, y, z, w = rows[:, columns.QUATERNION].T
     return Poses(
         bag.label,
         table.topic,
@@ -135,9 +135,31 @@ def poses_of(bag: Contents, table: Table, frame: str, notes: list[str]) -> Poses
         time_s,
         rows[:, LOGGED],
         rows[:, columns.XYZ],
-        np.unwrap(np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)),
-        rows[:, columns.POSE_SPEED],
-        rows[:, columns.POSITION_SIGMA],
-        rows[:, columns.SPEED_SIGMA],
+        _heading_rad(rows),
+        rows[:, -1],
+        rows[:, columns.POSE_VELOCITY],
+        rows[:, columns.SIGMAS],
         stamped,
     )
+
+
+def _heading_rad(rows: Floats) -> Floats:
+    x, y, z, w = rows[:, columns.QUATERNION].T
+    return np.asarray(np.unwrap(np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)))
+
+
+def beside(tables: list[Table], topic: str) -> list[Table]:
+    """Those in the topic's own namespace, if there are any."""
+    space = topic.lstrip("/").rpartition("/")[0].partition("/")[0]
+    return [t for t in tables if space and t.topic.lstrip("/").startswith(f"{space}/")] or tables
+
+
+def on_poses_clock(table: Table, poses: Poses) -> Floats:
+    """The messages' own stamps where those are sound. Otherwise when the recorder heard them."""
+    logged_s, stamp_s = table.rows[:, LOGGED], table.rows[:, STAMP]
+    late_s = poses.logged_s - poses.time_s
+    if abs(np.median(late_s)) > OTHER_CLOCK_S:  # as under simulated time
+        order = np.argsort(poses.logged_s)
+        logged_s = logged_s - np.interp(logged_s, poses.logged_s[order], late_s[order])
+    sound = np.abs(stamp_s - logged_s) < OTHER_CLOCK_S
+    return np.asarray(stamp_s if poses.stamped and sound.mean() > 0.99 else logged_s)

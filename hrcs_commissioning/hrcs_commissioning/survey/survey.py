@@ -21,7 +21,7 @@ from hrcs_core.junction import build_junction
 from hrcs_core.junction.site import JunctionSettings
 from hrcs_core.settings import Settings, load_settings, override
 
-_TABLE_TOP_M = 35.0  # no full-size car drives a junction's lanes within this
+_TABLE_TOP_M = 20.0  # no full-size car drives a figure of eight within this
 _FEW_PASSES = 3
 _ADVICE = (
     "Drive through the junction from each side that cars will use, in one bag or several; "
