@@ -38,3 +38,10 @@ def test_without_the_extra_it_says_what_to_install():
 def test_a_count_of_zero_is_refused(option, capsys):
     assert main(["bench", option, "0"]) == 2
     assert option in capsys.readouterr().err
+
+
+def test_the_stop_is_timed_through_the_real_programs(ros):
+    child = ros.python("-m", "hrcs_sim", "bench", "--stop", "1", "--json")
+    assert child.wait() == 0, child.output
+    figures = json.loads(child.output)
+    assert figures["stop_cars"] == 4 and figures["stop_max_ms"] > 0

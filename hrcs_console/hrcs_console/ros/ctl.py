@@ -85,14 +85,14 @@ class _Session:
             return 1
         settings = settings_from_yaml(listener.settings_yaml, "the coordinator's settings")
 
-        def look() -> Overview:
+        def settled() -> bool:
             heard()
-            return overview_of(feed.snapshot, settings)
+            now = overview_of(feed.snapshot, settings)
+            return now.coordinator_heard and not (confirming and _unconfirmed(now, names))
 
         self._until(lambda: not heard(), _LISTEN_S)
-        if confirming:
-            self._until(lambda: not _unconfirmed(look(), names), _CONFIRMATION_WAIT_S)
-        overview = look()
+        self._until(settled, _CONFIRMATION_WAIT_S)
+        overview = overview_of(feed.snapshot, settings)
         listed = [car for car in overview.cars if car.vehicle_id in names or not names]
         print(as_text(replace(overview, cars=listed)))
         missing = _unconfirmed(overview, names) if confirming else []
