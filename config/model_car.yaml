@@ -49,6 +49,7 @@
       min_speed_mps: 0.3      # Above the dead band.
       comfort_brake_mps2: 0.8
     protocol:
+      assurance: fail_safe
       commit_distance_m: 4.0
     bridge:
       preset: none            # For F1TENTH, ackermann.

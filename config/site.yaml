@@ -38,5 +38,6 @@
       lateral_margin_m: 0.5    # How far steering may stray from the centre line, each way.
       lateral_accel_mps2: 1.5  # Sets the speed in turns.
     protocol:
+      assurance: fail_safe     # Cars keep clear of any car that stops dead; see docs/safety.md.
       commit_distance_m: 25.0  # A car takes the right of way within this of its hold line.
       max_commitment_s: 30.0

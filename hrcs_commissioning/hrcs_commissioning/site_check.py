@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+from statistics import fmean
 
 from hrcs_core.errors import InputError
 from hrcs_core.junction import ConflictKind, Junction, Route, build_junction
+from hrcs_core.records import Registration
 from hrcs_core.settings import Settings, VehicleType
 from hrcs_vehicle.control.tightening import TightenedLimits
+from hrcs_vehicle.coordination.schedulers import candidate
+from hrcs_vehicle.missions import ego_for
 from hrcs_vehicle.safety.drivability import check_drivable, limits_for
 
 _MARKS = {
@@ -32,7 +37,7 @@ _FIGURES: dict[str, Callable[[TightenedLimits], float]] = {
 def describe(settings: Settings) -> str:
     """The site, its routes and conflicts for `vehicle.type`, and every type's limits."""
     limits = _limits(settings, build_junction(settings))
-    return "\n".join([describe_site(settings), "", *limits])
+    return "\n".join([describe_site(settings), "", *limits, "", _assurance(settings)])
 
 
 def describe_site(settings: Settings) -> str:
@@ -50,6 +55,42 @@ def describe_site(settings: Settings) -> str:
         _routes(junction, kind or largest),
     ]
     return "\n".join(lines)
+
+
+def _assurance(settings: Settings) -> str:
+    """Which level holds, and the time that `fail_safe` puts between two crossing cars here."""
+    if settings.protocol.fail_safe:
+        lines = ["Assurance fail_safe: no collision even if any car stops dead without a word."]
+    else:
+        lines = [
+            "Assurance flow: safe under any radio, but a committed car that stops dead without a",
+            "word may be hit. For real cars set protocol.assurance to fail_safe.",
+        ]
+    try:
+        flow_s, fail_safe_s = (_mean_separation_s(settings, level) for level in (False, True))
+    except InputError:
+        return "\n".join(lines)  # the caller refuses the file, and says why
+    if flow_s > 0:
+        lines.append(
+            f"Two conflicting cars need about {fail_safe_s:.1f} s between them in fail_safe, and "
+            f"{flow_s:.1f} s in flow."
+        )
+    return "\n".join(lines)
+
+
+def _mean_separation_s(settings: Settings, fail_safe: bool) -> float:
+    """By the scheduler's model, over all pairs of routes that cross or merge."""
+    junction, kind = build_junction(settings), settings.vehicle_types[settings.vehicle.type]
+    cars = []
+    for route in junction.routes.values():
+        if route.admits(kind.length_m, kind.width_m):
+            ego = ego_for(settings, route.name, settings.vehicle.type)
+            who = Registration("", 0, 0, "", route.name, ego.limits.body, ego.limits.margins)
+            latency_s = ego.latency_s if fail_safe else None
+            listed = candidate(junction, settings.rules.headway_s, who, 0.0, 0.0, 0.0, latency_s)
+            cars.append((route.lane, listed))
+    pairs = [b.separation_s(a) for lane, a in cars for other, b in cars if lane != other]
+    return fmean([time_s for time_s in pairs if math.isfinite(time_s)] or [0.0])
 
 
 def _number(value: float) -> str:

@@ -39,6 +39,7 @@ class Deliberation:
         self.replanning = Replanning()
         self.wait: Wait | None = None  # whom the car is losing time to
         self._ego, self._neighbours = ego, neighbours
+        self._leaders_tickets: list[int] = []
 
     def limit_speed(self, driver_mps: float | None) -> None:
         if self.optimizer.limit_speed(math.inf if driver_mps is None else driver_mps):
@@ -46,6 +47,12 @@ class Deliberation:
 
     def join_the_order(self, nominal: NominalTrajectory) -> None:
         ticket, forecast = self.ticket, self.forecast
+        # With priority it moves up as soon as it learns of it, and again after each leader has.
+        leaders = [car.announcement.place.ticket for car in self._neighbours.leaders]
+        moved = forecast.urgency and not set(leaders) <= set(self._leaders_tickets)
+        if forecast.note_followers(self._neighbours.followers()) or moved:
+            ticket.withdraw()
+        self._leaders_tickets = leaders
         if not ticket.review():
             return
         past = nominal.until(self._start_s)

@@ -34,6 +34,10 @@ class Ego:
         self.observer = Observer(settings, car, limits)
         self.feedback = Feedback(settings, car, route.grade, limits, self.observer)
         self._odometry_bounds = odometry_bounds(settings)
+        # From a fix on another car to the effect of a command on this one, on an instant radio:
+        # the fix's age, the waits for an announcement and for a roster, and this car's own lead.
+        self.latency_s = self._odometry_bounds.age_s + 2 / settings.protocol.rate_hz
+        self.latency_s += limits.lead_s + self.tick_s
         # Lower bounds on its state, from the newest fix alone.
         self.sure_at_s = self.sure_position_m = self.sure_speed_mps = 0.0
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from hrcs_core.records import Registration
+from hrcs_core.records import Announcement, Registration
 from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.motion import Motion
 from hrcs_vehicle.coordination.neighbour import Neighbour
-from hrcs_vehicle.coordination.schedulers import Candidate, Scheduler, candidate
+from hrcs_vehicle.coordination.schedulers import Candidate, Scheduler, candidate, earliest
 
 _KEPT_SPEED = 0.7  # a car that is put back should still cross at this share of its speed
 _MILD = 0.7  # of the comfortable braking
@@ -27,10 +27,17 @@ class Forecast:
         priority: int,
     ) -> None:
         self.priority = priority
+        self.urgency = priority  # the highest priority of this car and those behind it
         self.ideal_entry_s: float | None = None
         self._ego, self._registration, self._scheduler = ego, registration, scheduler
         self._crossing_mps = speed_mps
         self._promised_s: float | None = None
+
+    def note_followers(self, followers: Sequence[Announcement]) -> bool:
+        """A car with priority takes the cars ahead of it along. True if the urgency has risen."""
+        before = self.urgency
+        self.urgency = max([before, *(car.priority for car in followers)])
+        return self.urgency > before
 
     def set_ideal(self, motion: Motion) -> None:
         """From a plan that heeds only the car's own lane: the paper's OCP 3."""
@@ -43,7 +50,7 @@ class Forecast:
 
     def latest_entry_s(self, time_s: float, position_m: float, speed_mps: float) -> float:
         """The bound on setbacks; sooner if the car is too near to lose time and cross fast."""
-        if self._promised_s is None:
+        if self._promised_s is None or self.urgency:
             return time_s
         ego = self._ego
         bound_s = self._promised_s + ego.settings.scheduler.max_setback_s
@@ -66,7 +73,16 @@ class Forecast:
         soonest_s = past.time_s[-1] + (ego.route.entry_m - past.position_m[-1]) / cruise + run_up_s
         ideal_s = max(self.ideal_entry_s or soonest_s, soonest_s)
         newcomer = self._candidate(self._registration, ideal_s, ideal_s, math.inf)
-        index = self._scheduler(newcomer, [self._listed(car) for car in order], legal)
+        # No policy puts a car ahead of a rival whose priority is at least its own.
+        least = max(self.urgency, 1)
+        superiors = [
+            index + 1
+            for index, car in enumerate(order)
+            if car.conflict and not car.same_lane and car.announcement.priority >= least
+        ]
+        legal = range(max([legal[0], *superiors]), legal.stop)
+        scheduler = earliest if self.urgency else self._scheduler
+        index = scheduler(newcomer, [self._listed(car) for car in order], legal)
         return index if index in legal else legal[-1]
 
     def _listed(self, car: Neighbour) -> Candidate:
@@ -81,4 +97,6 @@ class Forecast:
 
     def _candidate(self, who: Registration, ideal: float, entry: float, latest: float) -> Candidate:
         ego = self._ego
-        return candidate(ego.junction, ego.settings.rules.headway_s, who, ideal, entry, latest)
+        headway_s = ego.settings.rules.headway_s
+        latency_s = ego.latency_s if ego.fail_safe else None
+        return candidate(ego.junction, headway_s, who, ideal, entry, latest, latency_s)

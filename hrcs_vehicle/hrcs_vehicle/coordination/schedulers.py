@@ -12,6 +12,9 @@ import numpy as np
 from hrcs_core.junction import ConflictKind, Junction
 from hrcs_core.records import Body, Margins, Registration
 
+_LEEWAY_S = 1.5  # by which a car may turn out later than the point queue expects
+_GUARD_SHARE = 0.75  # of a car's hardest braking: about what its supervisor may count on
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -52,13 +55,7 @@ def paper(newcomer: Candidate, order: Sequence[Candidate], legal: range) -> int:
 
 def insertion(newcomer: Candidate, order: Sequence[Candidate], legal: range) -> int:
     """The legal place that adds least total delay, and puts nobody back beyond its bound."""
-    entries: list[float] = []
-    last: dict[str, tuple[Candidate, float]] = {}
-    own = [newcomer.ideal_entry_s]  # its entry at each index
-    for car in order:
-        entries.append(max(car.entry_s, _after(car, last)))
-        last[car.route] = (car, entries[-1])
-        own.append(max(own[-1], entries[-1] + newcomer.separation_s(car)))
+    entries, own = _point_queue(newcomer, order)
     best, least_s = len(order), own[-1]
     for index in reversed(legal[:-1]):
         if own[index] == own[index + 1]:
@@ -80,6 +77,29 @@ def insertion(newcomer: Candidate, order: Sequence[Candidate], legal: range) -> 
 POLICIES: dict[str, Scheduler] = {"fifo": fifo, "paper": paper, "insertion": insertion}
 
 
+def earliest(newcomer: Candidate, order: Sequence[Candidate], legal: range) -> int:
+    """For a car with priority: ahead of every car that could hold it up, and of no other."""
+    entries, own = _point_queue(newcomer, order)
+    for index in legal[:-1]:
+        if entries[index] + newcomer.separation_s(order[index]) + _LEEWAY_S > own[legal[0]]:
+            return index
+    return len(order)
+
+
+def _point_queue(
+    newcomer: Candidate, order: Sequence[Candidate]
+) -> tuple[list[float], list[float]]:
+    """When each car of the order enters, and when the newcomer would at each index."""
+    entries: list[float] = []
+    last: dict[str, tuple[Candidate, float]] = {}
+    own = [newcomer.ideal_entry_s]
+    for car in order:
+        entries.append(max(car.entry_s, _after(car, last)))
+        last[car.route] = (car, entries[-1])
+        own.append(max(own[-1], entries[-1] + newcomer.separation_s(car)))
+    return entries, own
+
+
 def _after(car: Candidate, earlier: dict[str, tuple[Candidate, float]]) -> float:
     return max((s + car.separation_s(other) for other, s in earlier.values()), default=-math.inf)
 
@@ -88,8 +108,15 @@ class _Kind:
     """Cars that are alike to a scheduler. One object a kind, so that look-ups hash cheaply."""
 
     def __init__(
-        self, junction: Junction, headway_s: float, route: str, body: Body, margins: Margins
+        self,
+        junction: Junction,
+        headway_s: float,
+        latency_s: float | None,
+        route: str,
+        body: Body,
+        margins: Margins,
     ) -> None:
+        self.latency_s = latency_s
         self.junction, self.headway_s, self.margins = junction, headway_s, margins
         self.route = junction.routes[route]
         self.size = (body.length_m, body.width_m)
@@ -97,6 +124,7 @@ class _Kind:
         inside = np.linspace(self.route.entry_m, self.clear_m, 12)
         limit = float(self.route.speed_limit(inside, body.length_m).min())
         self.speed_mps = max(limit - margins.speed_mps, limit / 10)
+        self.least_braking_s = self.speed_mps / (2 * body.max_brake_mps2)  # its distance, as time
 
     def time_to_s(self, position_m: float) -> float:
         return (position_m - self.route.entry_m) / self.speed_mps
@@ -113,12 +141,19 @@ def _separation_s(first: _Kind, second: _Kind) -> float:
     clocks_s = first.margins.clock_s + second.margins.clock_s
     margins_m = first.margins.position_m + second.margins.position_m
     follow_s = first.headway_s + (first.size[0] + margins_m) / first.speed_mps
+    # In `fail_safe` the second car also stays its stopping distance back, until it hears that the
+    # first is within its own of being clear.
+    block_s = 0.0
+    if first.latency_s is not None:
+        block_s = first.latency_s + second.least_braking_s / _GUARD_SHARE - first.least_braking_s
+        follow_s += max(block_s - first.headway_s, 0.0)
     if conflict.kind == ConflictKind.FOLLOWING:
         return clocks_s + follow_s
     if conflict.kind == ConflictKind.DIVERGING:
         parted_m = conflict.other_end_m - first.size[0]
         return clocks_s + follow_s + max(first.time_to_s(parted_m) - second.time_to_s(parted_m), 0)
     cross_s = first.time_to_s(conflict.other_end_m + margins_m) - second.time_to_s(conflict.start_m)
+    cross_s += max(block_s, 0.0)
     if conflict.kind == ConflictKind.MERGING:
         gain_s = first.time_to_s(first.route.exit_m) - second.time_to_s(second.route.exit_m)
         cross_s = max(cross_s, follow_s + gain_s)
@@ -132,9 +167,11 @@ def candidate(
     ideal_entry_s: float,
     entry_s: float,
     latest_entry_s: float,
+    latency_s: float | None = None,
 ) -> Candidate:
+    """`latency_s` is given in `fail_safe`: how long one car's news takes to act on another."""
     r = registration
-    kind = _kind(junction, headway_s, r.route, r.body, r.margins)
+    kind = _kind(junction, headway_s, latency_s, r.route, r.body, r.margins)
     crossing_s = kind.time_to_s(kind.clear_m)
     return Candidate(
         r.vehicle_id, r.route, ideal_entry_s, entry_s, latest_entry_s, crossing_s, kind

@@ -18,7 +18,6 @@ import numpy as np
 
 from hrcs_core.junction import Conflict, ConflictKind
 from hrcs_core.records import Floats
-from hrcs_core.settings.odometry_bounds import odometry_bounds
 from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.model import least_time_s
 from hrcs_vehicle.coordination.neighbour import Neighbour
@@ -28,12 +27,7 @@ _AT_THE_LINE_M = 1e-3
 
 class BlockTiming:
     def __init__(self, ego: Ego) -> None:
-        settings = ego.settings
-        self._ego = ego
-        # From a fix on the other car to the effect of a command on this one, on an instant radio:
-        # the fix's age, the waits for an announcement and for a roster, and this car's own lead.
-        self._latency_s = odometry_bounds(settings).age_s + 2 / settings.protocol.rate_hz
-        self._latency_s += ego.limits.lead_s + ego.tick_s
+        self._ego, self._latency_s = ego, ego.latency_s
         self._radio_s = 0.0
         self._turn_s = -np.inf
 

@@ -23,7 +23,6 @@ import math
 from typing import NamedTuple
 
 from hrcs_core.junction import Conflict, ConflictKind
-from hrcs_core.settings.vehicles import GRAVITY_MPS2
 from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.model import braking_travel_m, least_time_s
 from hrcs_vehicle.coordination.claim import Claim
@@ -43,8 +42,6 @@ class MovingBlock:
         self._ego, self._neighbours, self._claim = ego, neighbours, claim
         self._granted: set[int] = set()  # by the other car's crossing
         self._opened_s = ego.ahead_s
-        downhill = max(-GRAVITY_MPS2 * ego.route.grade, 0.0)
-        self._accel_mps2 = ego.limits.body.max_accel_mps2 + downhill
 
     def authority(self, position_m: float, speed_mps: float) -> Authority:
         """For a car whose nominal state at `ego.ahead_s` is this."""
@@ -62,8 +59,11 @@ class MovingBlock:
         ego = self._ego
         if car.crossing not in self._granted:
             room_m = area.start_m - ego.limits.margins.position_m - position_m
-            top_mps = max(ego.route.top_speed_mps, speed)
-            arrival_s = ego.ahead_s + least_time_s(room_m, speed, self._accel_mps2, top_mps)
+            accel_mps2, top_mps = (
+                ego.limits.body.max_accel_mps2,
+                max(ego.route.top_speed_mps, speed),
+            )
+            arrival_s = ego.ahead_s + least_time_s(room_m, speed, accel_mps2, top_mps)
             if self._reach_m(car, max(arrival_s - car.heard_s, 0.0)) > area.other_end_m:
                 self._granted.add(car.crossing)
             elif ego.sure_position_m <= area.start_m:
