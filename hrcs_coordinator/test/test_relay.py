@@ -9,7 +9,9 @@ import pytest
 from relay_cases import SETTINGS, announcement, line, registration
 
 from hrcs_coordinator.relay import Relay
+from hrcs_core.junction import build_junction
 from hrcs_core.records import MAX_CARS, Body, Phase, Place, Plan
+from hrcs_core.settings import override
 
 A, B = registration("a"), registration("b", "east")
 SILENCE_S = SETTINGS.protocol.silence_s
@@ -182,3 +184,72 @@ def test_memory_stays_flat_over_ten_thousand_crossings():
             sizes.append(len(pickle.dumps(kept)))
     assert roster.order.version == 10_000
     assert sizes[1] < 1.05 * sizes[0]
+
+
+FAIL_SAFE = override(SETTINGS, {"protocol.assurance": "fail_safe"})
+C, D = (replace(who, site=build_junction(FAIL_SAFE).fingerprint) for who in (A, B))
+CLAIM = {"phase": Phase.COMMITTED, "place": Place(5)}
+STRANDED = {"phase": Phase.STOPPING, "blocking": True, "plan": Plan()}
+
+
+def fail_safe_bench():
+    bench = Bench()
+    bench.relay = Relay(FAIL_SAFE, 7, known_empty=True)
+    bench.say(C, **CLAIM)
+    bench.say(D, **CLAIM)
+    return bench
+
+
+def by_turn(roster):
+    claims = sorted((e.turn, e.announcement.registration) for e in roster.entries if e.turn)
+    return [(who.vehicle_id, who.boot) for _, who in claims]
+
+
+def test_a_claim_keeps_its_turn_through_any_silence_and_loses_it_only_by_its_own_word():
+    bench = fail_safe_bench()
+    bench.say(C, **STRANDED)
+    assert by_turn(bench.roster(2 * SILENCE_S)) == [("a", 1), ("b", 1)]
+    bench.say(C)
+    assert by_turn(bench.roster()) == [("b", 1)]
+    bench.say(C, **CLAIM)
+    assert by_turn(bench.roster()) == [("b", 1), ("a", 1)]
+
+
+def test_a_node_restarted_in_the_junction_inherits_its_turn():
+    bench = fail_safe_bench()
+    bench.say(replace(C, boot=2, crossing=99), **STRANDED)
+    bench.say(C, **STRANDED, from_bridge=True)  # late, and no sign of life
+    assert by_turn(bench.roster()) == [("a", 1), ("b", 1), ("a", 2)]
+    assert by_turn(bench.roster(SETTINGS.protocol.lease_s + 0.2)) == [("a", 2), ("b", 1)]
+
+
+def test_a_restarted_relay_forgets_no_car_no_turn_and_no_stop():
+    bench = fail_safe_bench()
+    bench.relay.operator.stop(0.0)
+    stored = bench.roster()
+    assert bench.relay.must_store
+    bench.roster()
+    assert not bench.relay.must_store
+    bench.relay = Relay(FAIL_SAFE, 8, remembered=stored)
+    roster = bench.roster(2 * SILENCE_S)
+    assert by_turn(roster) == by_turn(stored) and roster.word.stop and roster.lineage == 7
+
+
+def test_a_relay_that_lost_its_memory_takes_old_turns_from_the_cars_and_gives_no_new_one():
+    bench = fail_safe_bench()
+    turn = bench.roster().entries[1].turn
+    bench.relay = Relay(FAIL_SAFE, 8)
+    bench.say(C, **CLAIM)
+    bench.say(D, **CLAIM, turn=turn)
+    assert [entry.turn for entry in bench.roster().entries] == [0, turn]
+
+
+def test_the_site_cannot_be_declared_empty_while_a_car_is_heard_in_it():
+    bench = fail_safe_bench()
+    bench.relay = Relay(FAIL_SAFE, 8, remembered=bench.roster())
+    bench.say(C)
+    assert not bench.relay.declare_empty()[0] and not bench.roster().ready
+    bench.say(C, phase=Phase.LEFT)
+    assert bench.relay.declare_empty() == (True, "the site is taken to be empty; forgot b")
+    roster = bench.roster()
+    assert roster.ready and roster.entries == ()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from hrcs_coordinator.relay import Relay
 from hrcs_core.junction import build_junction
-from hrcs_core.records import Fix, Inputs, Mission, Request
+from hrcs_core.records import Fix, Inputs, Mission, Override, Request
 from hrcs_core.settings import load_settings, override
 from hrcs_sim.world.plant import Plant
 from hrcs_vehicle.controller import Controller
@@ -23,6 +23,8 @@ class TrackCar:
         self.driver_mps = speed_mps
         self.request, self.mission, self.clock_s = Request.NONE, Mission(), 0.0
         self.heard = self.hears = True
+        self.override = Override()
+        self.brakes = False  # something that the controller knows nothing of brakes it fully
         self.spoil_fix = self.spoil_roster = lambda given: given
         self.status = self.said = None
         self.log = []
@@ -42,13 +44,15 @@ class TrackCar:
         roster = self.spoil_roster(roster) if roster and self.hears else None
         inputs = Inputs(now_s + self.clock_s, (fix,) if fix else (), roster)
         command = self.controller.control(
-            replace(inputs, request=self.request, mission=self.mission)
+            replace(inputs, request=self.request, mission=self.mission, override=self.override)
         )
         said, self.status = self.controller.deliberate()
         self.request, self.said = Request.NONE, said or self.said
         self.mission = Mission()
         self.log.append(self.status)
-        if command.active:
+        if self.brakes:
+            self.plant.brake_fully()
+        elif command.active:
             self.plant.command(command.drive_force_n, command.brake_force_n)
             self.driver_mps = self.plant.speed_mps
         else:

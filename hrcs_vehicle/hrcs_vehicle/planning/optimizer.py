@@ -30,6 +30,7 @@ from hrcs_vehicle.planning.timing import TimingRules
 
 _REFERENCE_MASS_KG = 1200.0
 _BLOCK_PASSES = 3  # solves for one plan in `fail_safe`, whose rule depends on the speeds found
+_BLOCK_BINDS_S = 0.4  # those passes leave a plan up to about this much later than it need be
 _COARSE = 5  # steps merged into one, beyond the horizon
 _RAMP_STEPS = 10  # over which the buffer is won back, so that it never calls for sharp braking
 _SOLVER_SLACK_S = 0.005  # over the planner's tolerance
@@ -115,7 +116,7 @@ class TrajectoryOptimizer:
             speeds = found.speed_mps
             if self._block is None or attempt == _BLOCK_PASSES - 1:
                 break
-            block = self._block_times(nodes, speeds, cars)
+            block = self._block.earliest(nodes, speeds, cars)
             if speed > 0:  # no plan can be later than braking makes it
                 block = np.minimum(block, start_s + self._slowest_times(nodes, speed))
             if (start_s + found.time_s >= block - _SOLVER_SLACK_S).all():
@@ -126,12 +127,11 @@ class TrajectoryOptimizer:
         if request.soft_not_before_s is not None:
             earliest = np.maximum(earliest, request.soft_not_before_s)
         binding = found.time_s < earliest + _WORTH_A_PLAN_S
-        self._held = (
-            nodes[binding],
-            self._earliest(nodes, found.speed_mps, cars)[binding]
-            if self._block
-            else np.maximum(rear_end, lateral)[binding],
-        )
+        rules = np.maximum(rear_end, lateral)
+        if self._block is not None:  # at the speeds found, its rule binds at other nodes
+            rules = self._earliest(nodes, found.speed_mps, cars)
+            binding = start_s + found.time_s < rules + _BLOCK_BINDS_S
+        self._held = (nodes[binding], rules[binding])
         self._planned_at_m = start_m
         return past.then(found.time_s, found.position_m, found.speed_mps)
 
@@ -171,16 +171,12 @@ class TrajectoryOptimizer:
     def _ramp(self, nodes: Floats) -> Floats:
         return np.minimum((nodes - nodes[0]) / (_RAMP_STEPS * self._settings.step_m), 1.0)
 
-    def _block_times(self, nodes: Floats, speeds: Floats, cars: Sequence[Neighbour]) -> Floats:
-        assert self._block is not None
-        return self._block.earliest(nodes, speeds, cars)
-
     def _earliest(self, nodes: Floats, speeds: Floats, cars: Sequence[Neighbour]) -> Floats:
         """All the timing rules together, for a car with these speeds."""
         earliest = np.maximum(*self._times(nodes, cars))
         if self._block is None:
             return np.asarray(earliest)
-        return np.maximum(earliest, self._block_times(nodes, speeds, cars))
+        return np.maximum(earliest, self._block.earliest(nodes, speeds, cars))
 
     def held_by(self, motion: Motion, start_s: float, cars: Sequence[Neighbour]) -> Wait | None:
         """Which car a new plan loses time to."""

@@ -1,0 +1,206 @@
+"""What each level of assurance promises, with faults aimed at the worst moments."""
+
+import pytest
+from track import Track
+
+from hrcs_coordinator.relay import Relay
+from hrcs_core.records import Cause, Override, Phase, State
+from hrcs_core.settings import load_settings
+from hrcs_sim.demand.arrivals import Arrival
+from hrcs_sim.running.simulation import simulate
+
+LINE_M, CLEAR_M, END_M = 150.0, 164.0, 184.0
+FAIL_SAFE, FLOW = "protocol.assurance=fail_safe", "protocol.assurance=flow"
+both_levels = pytest.mark.parametrize("level", [FLOW, FAIL_SAFE])
+
+
+def summary_of(arrivals, *changes, seed=0):
+    summary = simulate(load_settings("default", changes), arrivals, seed).summary
+    assert summary["finished"] == len(arrivals), summary["verdict"]
+    return summary
+
+
+def in_the_junction(car):
+    return LINE_M < car.position_m < CLEAR_M
+
+
+def finish(track, *cars):
+    """Run until all are through, and fail if two crossing cars ever share the junction."""
+
+    def done():
+        assert len({car.route.approach for car in cars if in_the_junction(car)}) < 2
+        return all(car.position_m > END_M for car in cars)
+
+    track.until(done)
+
+
+@both_levels
+@pytest.mark.parametrize(
+    ("arrivals", "changes"),
+    [
+        (
+            [Arrival(0, "north", type="bus"), Arrival(4, "north")],
+            ["faults.script=radio_up car 1 at approaching for 20s"],
+        ),
+        (
+            [Arrival(0, "north", speed_mps=12), Arrival(4, "north", speed_mps=12)],
+            ["traffic.run_up_m=150", "faults.script=radio_silence car 1 at -40m for 30s"],
+        ),
+        (
+            [Arrival(0, "north"), Arrival(8, "north")],
+            ["faults.kind=radio_silence", "faults.duration_s=40", "faults.coordinator_restart_s=5"],
+        ),
+    ],
+    ids=["a bus last heard outside", "a car last heard far back", "a silent car and a restart"],
+)
+def test_a_leader_with_an_old_position_is_never_taken_for_a_follower(level, arrivals, changes):
+    assert summary_of(arrivals, level, *changes, seed=1)["violations"] == 0
+
+
+@pytest.mark.parametrize("kind", ["power_loss", "node_restart", "driver_brake"])
+def test_in_fail_safe_cars_keep_clear_of_one_that_stops_in_the_junction(kind):
+    arrivals = [Arrival(0, "north"), Arrival(0.3, "east"), Arrival(1.6, "north", "left")]
+    script = f"faults.script={kind} car 1 at 140m for 4s"
+    summary = summary_of(arrivals, FAIL_SAFE, "noise.mode=extreme", script)
+    assert summary["collisions"] == summary["shared_conflict_areas"] == 0
+    assert summary["stops_per_vehicle"] == 1
+
+
+def test_in_flow_a_dead_node_is_announced_by_its_bridge_but_a_dead_car_is_hit():
+    arrivals = [Arrival(0, "north"), Arrival(1.6, "north")]
+    for kind, collisions in [("node_restart", 0), ("power_loss", 1)]:
+        summary = summary_of(arrivals, FLOW, f"faults.script={kind} car 1 at 130m for 4s")
+        assert summary["collisions"] == collisions
+
+
+@pytest.mark.parametrize("at_m", [135, 145, 149, 151])
+def test_brakes_that_the_controller_knows_nothing_of_cannot_win_a_rival_its_grant(at_m):
+    track = Track(FAIL_SAFE)
+    first, second = track.add("a", "north_straight"), track.add("b", "east_straight", -25.0)
+    track.until(lambda: first.position_m > at_m)
+    first.brakes = True
+    for _ in range(120):
+        track.tick()
+        assert not (in_the_junction(first) and in_the_junction(second))
+    first.brakes = False
+    finish(track, first, second)
+
+
+def test_in_fail_safe_a_car_that_hears_no_turn_stays_before_its_line():
+    track = Track(FAIL_SAFE)
+    car = track.add("a", "north_straight")
+    track.until(lambda: car.status.state == State.COMMITTED)
+    car.hears = False
+    track.run(10)
+    assert car.stands and car.position_m < LINE_M and "no turn" in car.log[-40].reason
+    car.hears = True
+    finish(track, car)
+
+
+def test_in_fail_safe_a_coordinator_that_lost_its_memory_frees_nobody():
+    track = Track(FAIL_SAFE)
+    dead, other = track.add("dead", "north_straight"), track.add("b", "east_straight", -25.0)
+    track.until(lambda: dead.position_m > 140)
+    dead.brakes, dead.heard = True, False
+    track.relay = Relay(track.settings, 2)
+    track.run(30)
+    assert track.roster.ready and in_the_junction(dead) and other.position_m < LINE_M
+
+
+@both_levels
+def test_a_car_that_may_not_enter_is_held_outside_whatever_its_driver_does(level):
+    track = Track(level)
+    track.relay = Relay(track.settings, 2)
+    car = track.add("a", "north_straight", -90.0, 15.0)
+    track.run(15)
+    assert car.stands and -4 < car.position_m < 0 and "starting" in car.status.reason
+    assert min(status.command.accel_mps2 for status in car.log) > -3.5
+    assert track.relay.declare_empty()[0]
+    finish(track, car)
+
+
+def test_a_car_does_not_enter_ahead_of_one_that_was_admitted_without_knowing_of_it():
+    track = Track()
+    first, second = track.add("a", "north_straight", -60.0), track.add("b", "north_straight", -88.0)
+    first.heard = False
+    track.run(0.5)
+    assert second.status.entry_speed_mps > 0
+    first.heard, second.hears, second.driver_mps = True, False, 0.0
+    track.run(10)
+    assert first.stands and first.position_m < 0 and "b behind" in first.status.reason
+    second.hears = True
+    finish(track, first)
+
+
+@pytest.mark.parametrize("follower_hears", [True, False])
+def test_in_flow_a_car_stops_for_a_silent_rival_unless_a_follower_relies_on_it(follower_hears):
+    track = Track()
+    rival = track.add("rival", "east_straight", 125.0, 0.0, vehicle__type="bus")
+    first, second = (
+        track.add("a", "north_straight", 92.0, 3.0),
+        track.add("b", "north_straight", 80.0, 3.0),
+    )
+    track.until(lambda: second.status.state == State.COMMITTED)
+    rival.heard, second.hears = False, follower_hears
+    track.run(15)
+    assert (first.position_m < LINE_M and first.stands) == follower_hears
+    assert first.position_m > second.position_m + 5.5
+
+
+@both_levels
+@pytest.mark.parametrize("at_m", [60, 142])
+def test_the_drivers_stop_is_announced_and_the_car_goes_on_after_it(level, at_m):
+    track = Track(level)
+    car = track.add("a", "north_straight")
+    track.until(lambda: car.position_m > at_m)
+    car.brakes, car.override = True, Override(0.0, Cause.DRIVER)
+    track.run(4)
+    assert car.status.state == State.PAUSED and car.stands
+    assert (car.said.phase, car.said.blocking) == (Phase.STOPPING, at_m > 130)
+    car.brakes, car.override = False, Override()
+    finish(track, car)
+    assert car.log[-2].tube_exits == 0
+
+
+def test_a_driver_who_wants_less_speed_is_planned_for():
+    track = Track(FAIL_SAFE)
+    car = track.add("a", "north_straight", speed_mps=7.0)
+    car.override = Override(speed_mps=8.0)
+    finish(track, car)
+    assert 7 < max(status.speed_mps for status in car.log) <= 8
+
+
+@both_levels
+def test_the_operator_holds_stops_and_resumes_with_no_hand_over_on_the_way(level):
+    track = Track(level)
+    cars = [track.add("a", "north_straight"), track.add("b", "east_straight", -55.0)]
+    track.until(lambda: cars[0].status.state == State.COMMITTED)
+    track.relay.operator.hold(track.now_s)
+    track.until(lambda: cars[0].position_m > 140)
+    assert cars[1].status.state == State.APPROACHING and cars[1].position_m > 90
+    track.relay.operator.stop(track.now_s)
+    track.run(4)
+    assert all(car.stands and car.said.word_heard == track.roster.word.serial for car in cars)
+    track.relay.operator.resume(track.now_s)
+    finish(track, *cars)
+    assert all(s.command.active for car in cars for s in car.log if 1 < s.position_m < END_M - 1)
+
+
+def test_a_slow_radio_is_blamed_on_the_lease():
+    track = Track()
+    car, rosters = track.add("a", "north_straight", 100.0, 0.0), []
+    car.spoil_roster = lambda roster: rosters.append(roster) or rosters[max(len(rosters) - 25, 0)]
+    track.run(22)
+    assert car.stands and car.position_m < LINE_M and "protocol.lease_s" in car.status.reason
+
+
+def test_a_car_with_priority_and_the_car_ahead_of_it_go_before_those_who_came_first():
+    cross = [Arrival(1.5 * k, side) for k in range(4) for side in ("east", "west")]
+
+    def delays(priority):
+        arrivals = [*cross, Arrival(1.6, "north"), Arrival(3.1, "north", priority=priority)]
+        run = simulate(load_settings("default", ["scheduler.policy=fifo", FAIL_SAFE]), arrivals).run
+        assert not run.violations
+        return [car.delay_s for car in run.cars if car.approach == "north"]
+
+    assert max(delays(1)) < 1.5 and delays(0)[-1] > 3
