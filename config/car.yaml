@@ -20,6 +20,7 @@
         max_torque_nm: 200.0
         max_regen_torque_nm: 100.0
         max_brake_mps2: 5.0  # What the brakes surely give, on the worst surface of the site.
+        hardest_brake_mps2: 9.0  # The most that a driver's foot gives. Followers allow for it.
         lag_s: 0.25          # From a step response of the drive-by-wire system.
         dead_time_s: 0.1
     odometry:

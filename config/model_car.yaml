@@ -25,6 +25,7 @@
         max_torque_nm: 0.035
         max_regen_torque_nm: 0.035
         max_brake_mps2: 3.0
+        hardest_brake_mps2: 6.0  # Locked wheels. Followers allow for it.
         rolling_coefficient: 0.02
         drag_kg_per_m: 0.01
         lag_s: 0.1

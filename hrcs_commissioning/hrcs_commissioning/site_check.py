@@ -22,6 +22,10 @@ _MARKS = {
     ConflictKind.FOLLOWING: "=",
 }
 _FIGURES: dict[str, Callable[[TightenedLimits], float]] = {
+    "Position gain, 1/s2": lambda e: e.tuning.gains.position,
+    "Speed gain, 1/s": lambda e: e.tuning.gains.speed,
+    "Observer's position gain, 1/s": lambda e: e.tuning.gains.observer_position,
+    "Observer's speed gain, 1/s": lambda e: e.tuning.gains.observer_speed,
     "Tube: position, m": lambda e: e.margins.position_m,
     "Tube: speed, m/s": lambda e: e.margins.speed_mps,
     "Tube: acceleration, m/s2": lambda e: e.accel_margin_mps2,
@@ -137,6 +141,8 @@ def _limits(settings: Settings, junction: Junction) -> list[str]:
             # The caller refuses the file over its own type. Others need never come here.
             if name != settings.vehicle.type:
                 notes.append(f"Type {name} cannot cross: {error}")
+    if columns[1:]:
+        notes.insert(0, f"These figures are for {settings.vehicle.route or 'going straight on'}.")
     if not settings.tube.enabled:
         notes.append("tube.enabled is false: there are no margins, and nothing is guaranteed.")
     return [_table(list(zip(*columns, strict=True))), *notes] if columns[1:] else notes

@@ -88,3 +88,11 @@ def test_regeneration_charges_the_battery_and_friction_does_not():
         plant.advance(20.0)
         energies_j.append(plant.energy_j)
     assert -0.5 * 1200 * 15**2 < energies_j[0] < 0.0 < energies_j[1]
+
+
+def test_a_drivers_foot_may_brake_harder_than_any_command():
+    plant = Plant(replace(FRICTIONLESS, hardest_brake_mps2=9.0), 0.0, 0.0, 0.0, 15.0)
+    for brake, expected_mps2 in ((plant.brake_fully, -6.5), (plant.brake_hardest, -9.0)):
+        brake()
+        plant.advance(plant.time_s + 0.5)
+        assert plant.accel_mps2 == pytest.approx(expected_mps2)

@@ -29,7 +29,9 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("studies")
 
 
-@pytest.mark.parametrize("name", ["safety", "radio", "junctions", "traffic", *GROUPS["paper"]])
+@pytest.mark.parametrize(
+    "name", ["safety", "radio", "junctions", "real-cars", "traffic", *GROUPS["paper"]]
+)
 def test_a_study_writes_its_tables_and_figure(name, folder):
     result = run_study(name, folder, **TINY)
     assert result.failures == []

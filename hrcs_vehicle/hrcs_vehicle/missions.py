@@ -9,7 +9,7 @@ from hrcs_core.records import Fix, Mission
 from hrcs_core.settings import Settings
 from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.faults import Fault, Kind
-from hrcs_vehicle.safety.drivability import limits_for
+from hrcs_vehicle.safety.drivability import check_drivable, limits_for
 from hrcs_vehicle.sensing.lanes import routes_at
 from hrcs_vehicle.sensing.odometry import Measurement, OdometryReader
 
@@ -83,6 +83,8 @@ class Missions:
             route = self._route_at(odometry.fix) or route
         if (route.name, self._type_name) != (self.ego.route.name, self.ego.type_name):
             try:
+                if self._settled:
+                    check_drivable(self._settings, (self._type_name,), [route.name])
                 self.ego = ego_for(self._settings, route.name, self._type_name)
             except InputError as error:
                 self._refusal, self._type_name = (
@@ -110,6 +112,8 @@ class Missions:
         try:
             route_name = mission.route or _first_route(self._settings, type_name)
             route = ego_for(self._settings, route_name, type_name).route
+            if mission.route:
+                check_drivable(self._settings, (type_name,), [route_name])
             movements = [route.movement] if mission.route else ALL_MOVEMENTS
             if mission.movement and mission.movement not in movements:
                 raise InputError(f"movement {one_of(mission.movement, movements)}")
@@ -150,5 +154,6 @@ def _admitting(settings: Settings, type_name: str) -> list[Route]:
 
 
 def _first_route(settings: Settings, type_name: str) -> str:
-    """One that admits the type. If none does, `ego_for` says so of the site's first."""
-    return [*_admitting(settings, type_name), *build_junction(settings).routes.values()][0].name
+    """An easy one that admits the type. If none does, `ego_for` says so of the site's first."""
+    admitting = sorted(_admitting(settings, type_name), key=lambda r: r.movement != "straight")
+    return [*admitting, *build_junction(settings).routes.values()][0].name

@@ -46,5 +46,7 @@ def check_limits(trace: Trace, findings: Findings) -> None:
         # A plant clamps what it is asked for, so its own force alone would hide a wrong command.
         when, force = np.nan_to_num(np.hstack(((trace.time_s, trace.force_n), trace.commands)))
         drive_n, brake_n = trace.model.max_drive_force_n, trace.model.max_brake_force_n
-        excess = np.maximum(force - drive_n, -brake_n - force)
+        least_n = np.full(len(force), -brake_n)
+        least_n[: len(trace.time_s)] = -trace.model.hardest_brake_force_n  # by a driver's foot
+        excess = np.maximum(force - drive_n, least_n - force)
         judge(Kind.FORCE, excess, excess, TOLERANCE_OF_FORCE * brake_n, when)

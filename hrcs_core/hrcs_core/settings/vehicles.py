@@ -57,6 +57,17 @@ class VehicleType:
         200.0,
     )
     turning_tuning: tuple[float, ...] = setting((), "The same, for turns.", "", 1e-6, 200.0)
+    hardest_brake_mps2: float = setting(
+        0.0,
+        "The most that anything can brake it, such as its driver. 0 is `max_brake_mps2`.",
+        "m/s2",
+        0.0,
+        20.0,
+    )
+
+    @property
+    def hardest_brake_force_n(self) -> float:
+        return self.mass_kg * max(self.hardest_brake_mps2, self.max_brake_mps2)
 
     @property
     def lag_range_s(self) -> tuple[float, float]:

@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     from hrcs_commissioning.calibration.drawing import draw_calibration
     from hrcs_commissioning.calibration.motion import Topics
     from hrcs_commissioning.site_file import check_free, free_picture, write_settings
-    from hrcs_vehicle.safety.drivability import check_drivable
+    from hrcs_vehicle.safety.drivability import check_car
 
     check_free(args.out)
     base, site = starting_point(args.config, args.site, args.overrides)
@@ -50,7 +50,8 @@ def run(args: argparse.Namespace) -> int:
     draw_calibration(found).savefig(picture)
     print(*found.lines, f"Settings: {args.out}", f"Picture: {picture}", sep="\n")
     try:
-        check_drivable(found.settings)
+        for route, refusal in check_car(found.settings).items():
+            print(f"Cannot take {route}: {refusal}")
     except InputError as error:
         print(f"Not fit to drive: {error}")
         return 1

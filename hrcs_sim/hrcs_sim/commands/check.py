@@ -56,7 +56,7 @@ def _check(args: argparse.Namespace, settings: Settings) -> None:
     from hrcs_core.junction import build_junction
     from hrcs_core.settings import settings_to_yaml
     from hrcs_core.settings.consistency import suits_a_car
-    from hrcs_vehicle.safety.drivability import check_drivable, check_radio
+    from hrcs_vehicle.safety.drivability import check_car, check_radio
 
     junction, kind = build_junction(settings), settings.vehicle_types.get(settings.vehicle.type)
     size = (kind.length_m, kind.width_m) if kind else (junction.max_length_m, junction.max_width_m)
@@ -74,8 +74,11 @@ def _check(args: argparse.Namespace, settings: Settings) -> None:
         check_radio(settings)
         if suits_a_car(settings):
             print(site_check.describe(settings))
-            check_drivable(settings)
-            print(f"\nFit to drive for type {settings.vehicle.type}.")
+            refusals = check_car(settings)
+            for route, refusal in refusals.items():
+                print(f"Cannot take {route}: {refusal}")
+            but = f", but not on {', '.join(refusals)}" if refusals else ""
+            print(f"\nFit to drive for type {settings.vehicle.type}{but}.")
         else:
             print(site_check.describe_site(settings))
             print("\nFit for a coordinator, but not for the built-in car. Check each car's file.")

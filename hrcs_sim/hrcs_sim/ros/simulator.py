@@ -41,6 +41,7 @@ from hrcs_sim.ros.wiring import COORDINATOR
 from hrcs_sim.running.conduct import conduct, scenario_of
 from hrcs_sim.running.folder import create_run_folder
 from hrcs_sim.world.world import World
+from hrcs_vehicle.control.gains import with_tunings
 
 _SPIN_S = 0.01
 _PATIENCE_S = 120.0
@@ -50,7 +51,10 @@ def run(options: RunOptions, checkpoint: Checkpoint) -> int:
     """Conduct the run that the options of `hrcs sim` describe, and return its exit status."""
     scenario = scenario_of(options)
     world = World(scenario.settings, scenario.arrivals, scenario.seed)
-    info = run_info(scenario.settings, SIMULATOR, scenario.seed, len(scenario.arrivals))
+    types = {arrival.type or scenario.settings.vehicle.type for arrival in scenario.arrivals}
+    info = run_info(
+        with_tunings(scenario.settings, types), SIMULATOR, scenario.seed, len(scenario.arrivals)
+    )
     node = SimulatorNode(world, info, checkpoint)
     try:
         return conduct(scenario, create_run_folder(options.out), options, world, node)

@@ -92,14 +92,14 @@ def check_scenario(scenario: Scenario) -> None:
             last = len(scenario.arrivals)
             raise InputError(f"faults.script: {fault}: the arrivals are numbered 1 to {last}")
     own = CarSettings(settings, len(scenario.arrivals))
-    types: dict[int, tuple[Settings, set[str]]] = {}
+    routes: dict[tuple[int, str], tuple[Settings, set[str]]] = {}
     for number, arrival in enumerate(sorted(scenario.arrivals, key=lambda a: a.time_s), 1):
         name = arrival.type or settings.vehicle.type
         used = own.of(number, name)
-        types.setdefault(id(used), (used, set()))[1].add(name)
-    for used, names in types.values():
-        check_drivable(used, tuple(sorted(names)))
-        DriveByWire(used, used.vehicle_types[min(names)])  # which refuses a message that won't do
+        routes.setdefault((id(used), name), (used, set()))[1].add(arrival.route_in(junction).name)
+    for (_, name), (used, taken) in routes.items():
+        check_drivable(used, (name,), sorted(taken))
+        DriveByWire(used, used.vehicle_types[name])  # which refuses a message that won't do
     check_radio(settings)
     if settings.radio.trace:
         read_round_trips(settings.radio.trace)

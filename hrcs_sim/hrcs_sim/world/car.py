@@ -149,7 +149,7 @@ class Car:
         """Let the driver ask, the bridge decide, and the plant take the result."""
         plant, bridge, kinds, now_s = self.plant, self._bridge, self.faults.kinds, self.plant.time_s
         if "power_loss" in kinds:
-            plant.brake_fully()
+            plant.brake_hardest()
             return
         standby = self.status is not None and self.status.state == State.STANDBY
         leaving = standby and plant.position_m > self.route.exit_m
@@ -159,6 +159,8 @@ class Car:
         bridge.hear_driver(self._wire.driver_message(plant, *asked), now_s)
         own_s = now_s + self.clock_offset_s
         self._wire.obey(plant, bridge.output(now_s, own_s))
+        if "driver_brake" in kinds and self.trip.vehicle_type.hardest_brake_mps2:
+            plant.brake_hardest()  # the pedal acts beside the drive-by-wire system
         self._override = bridge.override(now_s, own_s) or self._override
 
     def advance(self, until_s: float) -> None:

@@ -103,6 +103,13 @@ class Plant:
     def brake_fully(self) -> None:
         self.command(*self._split(-self._max_brake_n))
 
+    def brake_hardest(self) -> None:
+        """A spring brake or a driver's foot, which may give more than a command can."""
+        self.brake_fully()
+        due_s, (drive_n, brake_n) = self._pending.pop()
+        more_n = self._vehicle.hardest_brake_force_n - self._max_brake_n
+        self._pending.append((due_s, _Forces(drive_n, brake_n + more_n)))
+
     def hold_speed(self, speed_mps: float) -> None:
         """Drive as a driver who wants this speed. One who wants none stands on the brake."""
         if speed_mps <= 0.0:

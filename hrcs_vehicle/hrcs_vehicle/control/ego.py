@@ -85,9 +85,13 @@ class Ego:
     def may_pass_the_line(self) -> bool:
         """Whether the car could end up past its hold line, even if it braked fully now."""
         position_m, speed_mps = self.observer.ahead
-        limits, speed_mps = self.limits, max(speed_mps, 0.0)
+        limits, tube = self.limits, self.limits.tube
+        if self.held:  # no speed error is left for the lag to carry on
+            return position_m + tube.estimate_m > self.hold_m
+        position_m += tube.estimate_m + tube.estimate_mps * limits.smoothing_s
+        speed_mps = max(speed_mps + tube.estimate_mps, 0.0)
         braking_m = speed_mps * limits.late_s + speed_mps**2 / (2 * limits.sure_brake_mps2)
-        return position_m + braking_m + limits.tube.estimate_m > self.hold_m
+        return position_m + braking_m > self.hold_m
 
     def _first_line_of_the_lane_m(self) -> float:
         """A car that drops its claim must leave its follower room to stop, and drop its own."""

@@ -26,7 +26,6 @@ from hrcs_core.settings.vehicles import GRAVITY_MPS2, VehicleType
 from hrcs_vehicle.control.tightening import Road, TightenedLimits, Tuning, tighten
 from hrcs_vehicle.control.tube import Gains, UnstableError
 
-COMMITMENT_SHARE = 0.8  # of `protocol.max_commitment_s`, for a crossing from a stop
 LEAST_SHARE = 0.1  # of a limit, which must be left once its margin is taken off
 
 # A point of the lattice is in quarters of an octave from these: the four gains, and the share of
@@ -184,10 +183,11 @@ def _loss_s(
     loss_s += _STOPPING * (cruise / (2 * guard) + limits.lead_s)
 
     # The checks of `drivability.py`, with a little to spare.
-    leaving_s = (math.sqrt(slowest**2 + 2 * accel * course.exit_lane_m) - slowest) / accel
-    takes_s = _from_rest_s(from_stop_m, accel, slowest) + leaving_s
+    out = min(slowest, math.sqrt(2 * accel * from_stop_m))
+    leaving_s = (math.sqrt(out**2 + 2 * accel * course.exit_lane_m) - out) / accel
+    takes_s = _from_rest_s(from_stop_m, accel, slowest) + leaving_s + limits.lead_s
     shares_used = (
-        takes_s / (COMMITMENT_SHARE * settings.protocol.max_commitment_s),
+        takes_s / (0.95 * settings.protocol.max_commitment_s),
         limits.distance_to_stop_m(min(cruise, course.entry_mps), comfort) / course.approach_m,
     )
     missed = sum(max(1.2 * LEAST_SHARE - share, 0.0) for share in shares_left) / LEAST_SHARE

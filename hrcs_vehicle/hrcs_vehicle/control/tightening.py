@@ -186,13 +186,13 @@ def tighten(
 
     # Others must allow for the most that this car can do, with everything helping it.
     strongest, uphill = float(strengths.max()), max(road_accel, road_mps2(car, 0.0))
-    drag = car.drag_kg_per_m / car.mass_kg
+    drag, hardest = car.drag_kg_per_m / car.mass_kg, car.hardest_brake_force_n / car.mass_kg
     return TightenedLimits(
         body=Body(
             car.length_m,
             car.width_m,
             strongest * (drive + road_accel) + max(-road_accel, 0.0) + noise.disturbance_mps2,
-            strongest * (car.max_brake_mps2 + drag * top**2) + uphill + noise.disturbance_mps2,
+            strongest * (hardest + drag * top**2) + uphill + noise.disturbance_mps2,
         ),
         tuning=tuning,
         tube=tube,

@@ -60,7 +60,13 @@ class TrajectoryOptimizer:
         after = math.ceil((self.end_m - stop_m) / step_m)
         self._count = np.arange(-before, after + 1)
         self._grid = stop_m + step_m * self._count
-        self._limits = self._node_limits(car.length_m)
+        # Lower limits, over every place at which the true car may be in them.
+        margin_m = tightened.margins.position_m
+        slow = [
+            (start - margin_m, end + car.length_m + margin_m, v) for start, end, v in route.curves
+        ]
+        self._move_nodes_onto([edge_m for stretch in slow for edge_m in stretch[:2]])
+        self._limits = self._node_limits(slow)
         self.crossing_speed_mps = float(self._limits[self._is_in_junction(self._grid)].min())
         self._block = BlockTiming(ego) if ego.fail_safe else None
         self._driver_mps = math.inf
@@ -88,13 +94,23 @@ class TrajectoryOptimizer:
         step_m = self._settings.step_m
         return (nodes >= self._route.entry_m - step_m) & (nodes <= self._clear_m + step_m)
 
-    def _node_limits(self, length_m: float) -> Floats:
-        """The tightened limit over both steps beside each node, wherever in the tube the car is."""
-        tightened, route = self._tightened, self._route
-        reach_m = self._settings.step_m + tightened.margins.position_m
-        around = self._grid[:, None] + np.linspace(-reach_m, reach_m, 9)
-        limits = route.speed_limit(around.ravel(), length_m).reshape(around.shape).min(axis=1)
-        return tightened.speeds_within(limits)
+    def _move_nodes_onto(self, edges_m: Sequence[float]) -> None:
+        """So that a slow stretch is not rounded up to whole steps, each of which takes long."""
+        step_m, even = self._settings.step_m, self._grid.copy()
+        for edge_m in edges_m:
+            k = round((edge_m - even[0]) / step_m)
+            if 0 < k < len(even) - 1 and self._count[k]:
+                beside = self._grid[[k - 1, k + 1]]
+                self._grid[k] = edge_m if np.abs(beside - edge_m).min() > step_m / 3 else even[k]
+
+    def _node_limits(self, slow: Sequence[tuple[float, float, float]]) -> Floats:
+        """The tightened limit over both steps beside each node."""
+        edges = np.pad(self._grid, 1, mode="edge")
+        limits = np.full(len(self._grid), self._route.top_speed_mps)
+        for start_m, end_m, speed_mps in slow:
+            touched = (edges[2:] > start_m) & (edges[:-2] < end_m)
+            np.minimum(limits, speed_mps, out=limits, where=touched)
+        return self._tightened.speeds_within(limits)
 
     def plan(
         self, past: Motion, guess: Motion | None, cars: Sequence[Neighbour], whole: bool = False

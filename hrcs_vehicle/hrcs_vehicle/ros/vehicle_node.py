@@ -47,7 +47,7 @@ from hrcs_vehicle.controller import Controller
 from hrcs_vehicle.ros.localisation import Localisation
 from hrcs_vehicle.ros.pacing import Pacer
 from hrcs_vehicle.ros.wiring import Input, wiring_fault
-from hrcs_vehicle.safety.drivability import check_drivable
+from hrcs_vehicle.safety.drivability import check_car
 from hrcs_vehicle.states import DRIVING
 
 # Each service's request, and the states that mean that it was granted.
@@ -99,7 +99,8 @@ class VehicleNode(Shell):
         try:
             self._controller = Controller(self.settings, vehicle_id, boot or fresh_identity())
             if not stepped:
-                check_drivable(self.settings)
+                for route, refusal in check_car(self.settings).items():
+                    self.get_logger().warning(f"this car cannot take {route}: {refusal}")
                 _prepare_conflicts(self.settings)
                 # For every type, since a mission must not wait for a search.
                 self.settings = with_tunings(self.settings, self.settings.vehicle_types)

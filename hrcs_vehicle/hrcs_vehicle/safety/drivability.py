@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -12,11 +13,17 @@ import numpy as np
 from hrcs_core.errors import InputError
 from hrcs_core.junction import Route, build_junction
 from hrcs_core.settings import Settings, VehicleType
-from hrcs_vehicle.control.gains import COMMITMENT_SHARE, LEAST_SHARE, tuning_for
+from hrcs_vehicle.control.ego import Ego
+from hrcs_vehicle.control.gains import LEAST_SHARE, tuning_for
+from hrcs_vehicle.control.motion import Motion
 from hrcs_vehicle.control.tightening import Road, TightenedLimits, Tuning, tighten
 from hrcs_vehicle.control.tube import UnstableError
 from hrcs_vehicle.planning.backends import backend_named
+from hrcs_vehicle.planning.optimizer import TrajectoryOptimizer
+from hrcs_vehicle.planning.planner import Planner
 
+_SURELY_IN_TIME = 0.75  # of a commitment: a quicker crossing needs no plan to prove it
+_SOLVER_SCATTER = 0.02
 _RANGES = ("lag_tolerance_s", "dead_time_tolerance_s", "mass_tolerance", "max_brake_jerk_mps3")
 
 
@@ -53,12 +60,34 @@ def routes_for(settings: Settings, type_name: str) -> list[Route]:
     return routes
 
 
-def check_drivable(settings: Settings, type_names: tuple[str, ...] = ()) -> None:
-    """Refuse settings under which these types (by default `vehicle.type`) cannot cross."""
+def check_drivable(
+    settings: Settings, type_names: tuple[str, ...] = (), route_names: Iterable[str] = ()
+) -> None:
+    """Refuse settings under which these types cannot take these routes.
+
+    The defaults are `vehicle.type`, and every route that admits the type.
+    """
     backend_named(settings.planner.solver)
     for name in type_names or (settings.vehicle.type,):
-        for route in routes_for(settings, name):
-            _check_route(settings, name, route)
+        for route_name in route_names or [route.name for route in routes_for(settings, name)]:
+            if refusal := _refusal(settings, name, route_name):
+                raise InputError(refusal)
+
+
+def check_car(settings: Settings) -> dict[str, str]:
+    """Refuse a car that cannot take a route that it is told to, or any route of some lane.
+
+    Returns the other routes that it cannot take, each with the reason. Missions for those fail.
+    """
+    own, routes = settings.vehicle, routes_for(settings, settings.vehicle.type)
+    backend_named(settings.planner.solver)
+    refusals = {route.name: _refusal(settings, own.type, route.name) for route in routes}
+    usable_lanes = {route.lane for route in routes if not refusals[route.name]}
+    for route in routes:
+        wanted = {route.name, route.movement} & {own.route, *own.movements}
+        if refusals[route.name] and (wanted or route.lane not in usable_lanes):
+            raise InputError(refusals[route.name])
+    return {name: refusal for name, refusal in refusals.items() if refusal}
 
 
 def check_radio(settings: Settings) -> None:
@@ -70,6 +99,15 @@ def check_radio(settings: Settings) -> None:
             f"protocol.lease_s: a car commits only on an echo under {protocol.lease_s:g} s old, "
             f"and with radio.delay_s {delay_s:g} an echo takes up to {echo_s:g} s; allow for that"
         )
+
+
+@lru_cache(maxsize=256)
+def _refusal(settings: Settings, name: str, route_name: str) -> str:
+    try:
+        _check_route(settings, name, build_junction(settings).routes[route_name])
+    except InputError as error:
+        return str(error)
+    return ""
 
 
 def _check_route(settings: Settings, name: str, route: Route) -> None:
@@ -87,18 +125,32 @@ def _check_route(settings: Settings, name: str, route: Route) -> None:
             f"junction: {route.name} has {hold_m:.1f} m before its hold line, but a {name} "
             f"needs {needed_m:.1f} m to stop; lengthen the approach or lower junction.{key}"
         )
-    start_m = hold_m - limits.margins.position_m - limits.stop_allowance_m
-    places = np.linspace(hold_m, route.end_m(body.length_m), 50)
-    speeds = np.minimum(
-        limits.speeds_within(route.speed_limit(places, body.length_m)),
-        np.sqrt(2 * limits.routine_accel_mps2 * (places - start_m)),
-    )
-    takes_s = float((2 * np.diff(places) / (speeds[1:] + speeds[:-1])).sum())
-    if takes_s > COMMITMENT_SHARE * most_s:
+    ego = Ego(settings, route, name, limits)
+    if _quickest_s(ego) > _SURELY_IN_TIME * most_s and (takes_s := _planned_s(ego)) > most_s:
         raise InputError(
             f"protocol.max_commitment_s: a {name} needs {takes_s:.1f} s to drive "
-            f"{route.name} from a stop; set at least {math.ceil(takes_s / COMMITMENT_SHARE)}"
+            f"{route.name} from a stop; set at least {math.ceil(takes_s / _SURELY_IN_TIME)}"
         )
+
+
+def _quickest_s(ego: Ego) -> float:
+    """From a stop at the hold line to the route's end, at the tightened limits."""
+    limits, length_m, margin_m = ego.limits, ego.car.length_m, ego.limits.margins.position_m
+    places = np.linspace(ego.stop_m, ego.route.end_m(length_m) + margin_m, 100)
+    around = ego.route.speed_limit(places + np.array([[-margin_m], [0], [margin_m]]), length_m)
+    squares = limits.speeds_within(around.min(axis=0)) ** 2
+    squares[0] = 0.0
+    gained = 2 * limits.routine_accel_mps2 * places
+    speeds = np.sqrt(np.maximum(np.minimum.accumulate(squares - gained) + gained, 0.0))
+    return float((2 * np.diff(places) / (speeds[1:] + speeds[:-1])).sum())
+
+
+def _planned_s(ego: Ego) -> float:
+    """The same as the planner would drive it, from the tick at which the car commits."""
+    optimizer = TrajectoryOptimizer(ego, Planner(ego.car, ego.settings.planner.solver))
+    plan = optimizer.plan(Motion.cruise(0.0, ego.stop_m, 0.0, 1.0), None, [], whole=True)
+    takes_s = _quickest_s(ego) / _SURELY_IN_TIME if plan is None else plan.time_s[-1]
+    return (1 + _SOLVER_SCATTER) * takes_s + ego.limits.lead_s + ego.tick_s
 
 
 def _type_named(settings: Settings, name: str) -> VehicleType:

@@ -1,6 +1,15 @@
 """Every study, by name."""
 
-from hrcs_sim.studies.catalogue import fronts, guarantee, maps, optimality, paper, sumo, traffic
+from hrcs_sim.studies.catalogue import (
+    fronts,
+    guarantee,
+    maps,
+    optimality,
+    paper,
+    real_cars,
+    sumo,
+    traffic,
+)
 
 _PAPER = (
     paper.CASE,
@@ -18,6 +27,7 @@ STUDIES = {
         guarantee.SAFETY,
         guarantee.RADIO,
         guarantee.JUNCTIONS,
+        real_cars.REAL_CARS,
         traffic.TRAFFIC,
         *_PAPER,
         optimality.OPTIMALITY,
