@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PYTHON_PACKAGES = sorted(path.parent.name for path in ROOT.glob("hrcs_*/setup.py"))
 # No rosdep key exists for the first; the second are the optional extras of pyproject.toml.
 FROM_PIP = {"lz4", "mcap", "osqp", "plotly", "zstandard"}
-OPTIONAL = {"cvxpy", "dask", "distributed", "libsumo", "sumo", "sumolib"}
+OPTIONAL = {"cvxpy", "dask", "distributed", "lanelet2", "libsumo", "pyproj", "sumo", "sumolib"}
 
 
 def imported_by(package, folder):
