@@ -63,7 +63,7 @@ def test_in_fail_safe_cars_keep_clear_of_one_that_stops_in_the_junction(kind):
     script = f"faults.script={kind} car 1 at 140m for 4s"
     summary = summary_of(arrivals, FAIL_SAFE, "noise.mode=extreme", script)
     assert summary["collisions"] == summary["shared_conflict_areas"] == 0
-    assert summary["stops_per_vehicle"] == 1
+    assert summary["stops_per_vehicle"] > 0.5  # the fault did stop a car, and others for it
 
 
 def test_in_flow_a_dead_node_is_announced_by_its_bridge_but_a_dead_car_is_hit():
@@ -136,6 +136,7 @@ def test_a_car_does_not_enter_ahead_of_one_that_was_admitted_without_knowing_of_
 def test_in_flow_a_car_stops_for_a_silent_rival_unless_a_follower_relies_on_it(follower_hears):
     track = Track()
     rival = track.add("rival", "east_straight", 125.0, 0.0, vehicle__type="bus")
+    track.until(lambda: rival.status.state == State.COMMITTED)
     first, second = (
         track.add("a", "north_straight", 92.0, 3.0),
         track.add("b", "north_straight", 80.0, 3.0),

@@ -161,7 +161,8 @@ class Crossing:
     def follow_the_clock(self, jump_s: float) -> None:
         """After a jump or a stall, carry on from the point of the plan where the car really is."""
         ego, nominal = self._ego, self.nominal
-        assert nominal is not None
+        if nominal is None or self._commitment is None:
+            return  # nobody relies on its plan, so it stops
         position_m, speed_mps = ego.observer.ahead
         shift_s = ego.ahead_s - nominal.motion.time_at(position_m)
         late_m = min(abs(shift_s), abs(shift_s - jump_s)) * speed_mps

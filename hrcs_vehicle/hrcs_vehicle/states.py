@@ -13,7 +13,9 @@ DRIVING = (State.APPROACHING, State.COMMITTED)
 """The controller tracks a nominal trajectory."""
 BRAKING = (State.FAULT, State.EMERGENCY)
 """The controller brakes fully, until an operator acts."""
-IN_CONTROL = (*DRIVING, *BRAKING, State.PAUSED)
+UNDER_WAY = (*DRIVING, State.PAUSED)
+"""The crossing goes on with no word from an operator."""
+IN_CONTROL = (*UNDER_WAY, *BRAKING)
 """In the other states the driver has the car."""
 
 
@@ -45,8 +47,8 @@ _TRANSITIONS: dict[Event, dict[State, State]] = {
     Event.TAKE_CONTROL: {State.STANDBY: State.APPROACHING},
     Event.COMMIT: {State.APPROACHING: State.COMMITTED},
     Event.WITHDRAW: {State.COMMITTED: State.APPROACHING},
-    Event.HAND_OVER: dict.fromkeys((*DRIVING, State.PAUSED), State.STANDBY),
-    Event.FAULT: dict.fromkeys((State.STANDBY, *DRIVING, State.PAUSED), State.FAULT),
+    Event.HAND_OVER: dict.fromkeys(UNDER_WAY, State.STANDBY),
+    Event.FAULT: dict.fromkeys((State.STANDBY, *UNDER_WAY), State.FAULT),
     Event.PAUSE: dict.fromkeys(DRIVING, State.PAUSED),
     Event.RESUME: {State.PAUSED: State.APPROACHING},
 }

@@ -1,0 +1,112 @@
+"""A car's crossings, one after another: when each opens and ends, and what is said and heard."""
+
+from __future__ import annotations
+
+from hrcs_core.records import Announcement, Registration, Roster, State
+from hrcs_vehicle.coordination.announcements import Announcer
+from hrcs_vehicle.coordination.order import fresh_id
+from hrcs_vehicle.coordination.schedulers import Scheduler
+from hrcs_vehicle.crossing import Crossing, Mode
+from hrcs_vehicle.estimation import Estimation
+from hrcs_vehicle.missions import Missions
+from hrcs_vehicle.planning import Planner
+from hrcs_vehicle.states import BRAKING
+
+
+class Crossings:
+    def __init__(
+        self,
+        vehicle_id: str,
+        boot: int,
+        missions: Missions,
+        estimation: Estimation,
+        scheduler: Scheduler,
+    ) -> None:
+        self.current: Crossing | None = None
+        self._id, self._boot, self._scheduler = vehicle_id, boot, scheduler
+        self._missions, self._estimation = missions, estimation
+        self._announcer = Announcer()
+        self._planners: dict[str, Planner] = {}
+        self._count = 0
+
+    @property
+    def mode(self) -> Mode:
+        return Mode.LEFT if self.current is None else self.current.mode
+
+    def open_or_end(self, state: State, roster: Roster | None) -> None:
+        """For a car that the controller is not driving."""
+        ego, crossing, blind = self._missions.ego, self.current, self._estimation.blind
+        position_m, reach_m = ego.observer.position_m, 2 * ego.limits.comfort_distance_m
+        near = state in (State.STANDBY, State.FAULT) and position_m > -reach_m
+        off_route = self._estimation.odometry.off_route
+        if crossing is None or crossing.mode is Mode.LEFT:
+            # A car on the route is announced even when disabled: others must know that it is there.
+            # A node that has just started may have left an entry behind, and signs off for it.
+            until_m = ego.clear_m if self._count else ego.end_m + reach_m
+            guess = position_m >= 0 and self._missions.any_route and self._may_be_listed(roster)
+            if not blind and not guess and position_m < until_m and (near or position_m >= 0):
+                self._open()
+        elif crossing.mode is Mode.HANDED_OVER:
+            if off_route or ego.is_out_of_reach:
+                crossing.leave()
+        elif state not in BRAKING:
+            outside = position_m < 0 and not near and (not blind or crossing.mode is Mode.WAITING)
+            if off_route or outside:
+                crossing.leave()
+            elif position_m >= ego.end_m:
+                crossing.hand_over()
+
+    def hear(self, roster: Roster) -> None:
+        """Raises `MalformedError`, and then changes nothing."""
+        crossing = self.current
+        if crossing is None:
+            return
+        crossing.hear(roster)
+        signed_off = crossing.neighbours.signed_off or self._missions.ego.settings.vehicle.shadow
+        if crossing.mode is Mode.LEFT and signed_off:
+            self.current = None
+
+    def announce(self, now_s: float, driver_has_it: bool, word_heard: int) -> Announcement | None:
+        ego, crossing = self._missions.ego, self.current
+        if crossing is None or ego.settings.vehicle.shadow:
+            return None
+        standing, deliberation = crossing.standing(driver_has_it), crossing.deliberation
+        self._announcer.note(ego, standing.nominal, self._estimation.blind)
+        announcement = self._announcer.announce(
+            ego,
+            now_s,
+            crossing.registration,
+            standing,
+            deliberation.ticket,
+            deliberation.forecast,
+            word_heard,
+        )
+        if not standing.claims:
+            crossing.claim.drop()
+        elif announcement is not None:
+            crossing.claim.note_sent(announcement)
+        return announcement
+
+    def _may_be_listed(self, roster: Roster | None) -> bool:
+        """An entry from before a restart has the car's true route, and is better than a guess."""
+        listed = (entry.announcement.registration for entry in roster.entries) if roster else ()
+        return not self._count and (not roster or any(r.vehicle_id == self._id for r in listed))
+
+    def _open(self) -> None:
+        missions, ego = self._missions, self._missions.ego
+        self._count += 1
+        registration = Registration(
+            vehicle_id=self._id,
+            boot=self._boot,
+            crossing=fresh_id(self._id, self._boot, self._count),
+            site=ego.junction.fingerprint,
+            route=ego.route.name,
+            body=ego.limits.body,
+            margins=ego.limits.margins,
+            any_route=missions.any_route,
+        )
+        if ego.type_name not in self._planners:
+            self._planners[ego.type_name] = Planner(ego.car, ego.settings.planner.solver)
+        planner = self._planners[ego.type_name]
+        self.current = Crossing(ego, registration, planner, self._scheduler, missions.priority)
+        self.current.note_position()

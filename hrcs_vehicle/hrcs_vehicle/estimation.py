@@ -1,0 +1,64 @@
+"""The sensing step of a tick: odometry onto the right route, into the observer, and any fault."""
+
+from __future__ import annotations
+
+from hrcs_core.records import Command, Inputs
+from hrcs_core.settings import Settings
+from hrcs_vehicle.faults import Fault, Kind
+from hrcs_vehicle.missions import Missions
+from hrcs_vehicle.sensing.odometry import Measurement, OdometryReader
+
+
+class Estimation:
+    def __init__(self, settings: Settings, missions: Missions) -> None:
+        self.odometry = OdometryReader(settings)
+        self.fault: Fault | None = None  # of this tick: odometry, route or clock
+        self.odometry_fault: Fault | None = None  # the car does not know where it is on its route
+        self.clock_jump_s: float | None = None  # in this tick
+        self._settings, self._missions = settings, missions
+        self._now_s = 0.0
+
+    @property
+    def blind(self) -> bool:
+        return self.odometry_fault is not None
+
+    def update(self, inputs: Inputs, command: Command, driver_brakes: bool) -> None:
+        """Move the estimate on over the tick for which `command` was out."""
+        ego, odometry, now_s = self._missions.ego, self.odometry, inputs.now_s
+        measurement, elapsed_s, self._now_s = odometry.measurement, now_s - self._now_s, now_s
+        self.odometry_fault, self.clock_jump_s = odometry.fault, None
+        self.fault = odometry.first_fault or self._missions.fault
+        longest_s = 2 * ego.tick_s + self._settings.protocol.clock_tolerance_s
+        if not command.active:
+            ego.observer.watch(measurement, now_s)
+        elif not 0 <= elapsed_s <= longest_s:
+            self.fault, self.clock_jump_s = Fault(Kind.CLOCK_JUMP), elapsed_s - ego.tick_s
+            ego.observer.predict(now_s, ego.tick_s, command.accel_mps2)
+            if measurement:
+                ego.observer.start(measurement, now_s)
+        elif driver_brakes and not ego.standing and measurement and self._follows_on(measurement):
+            ego.observer.watch(measurement, now_s)  # the car is not getting the commands
+        else:
+            ego.observer.predict(now_s, elapsed_s, command.accel_mps2)
+            if measurement and not ego.observer.correct(measurement):
+                self.odometry_fault = Fault(Kind.ODOMETRY_JUMP)
+                self.fault = odometry.doubt or self.odometry_fault
+        if measurement and not self.blind:
+            ego.note_fix(measurement._replace(speed_mps=0.0) if odometry.doubt else measurement)
+
+    def start_afresh(self, now_s: float) -> bool:
+        """On an operator's word that the odometry is right. False unless the car stands."""
+        ego, measurement = self._missions.ego, self.odometry.measurement
+        if not measurement or measurement.speed_mps > ego.standing_mps or not ego.standing:
+            return False
+        ego.observer.start(measurement, now_s)
+        ego.note_fix(measurement)
+        self.fault = self.odometry_fault = None
+        return True
+
+    def _follows_on(self, measurement: Measurement) -> bool:
+        """The check for a jump that is left when no model says how the car moves."""
+        ego = self._missions.ego
+        travel_m = measurement.speed_mps * (measurement.stamp_s - ego.sure_at_s)
+        off_m = abs(measurement.position_m - ego.sure_position_m - travel_m)
+        return off_m <= self._settings.odometry.max_jump_m + 3 * ego.limits.tube.estimate_m
