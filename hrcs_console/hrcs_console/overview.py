@@ -106,7 +106,10 @@ def _cars(snapshot: Snapshot, patience_s: float) -> list[Car]:
         car.position_m, car.speed_mps = true.position_m, true.speed_mps
         if true.fault:
             car.reason = f"injected: {true.fault.replace('_', ' ')}"
-    return sorted(cars, key=lambda car: (car.turn or math.inf, car.place or math.inf))
+    cars.sort(key=lambda car: (car.turn or math.inf, car.place or math.inf))
+    for place, car in enumerate(cars, 1):
+        car.place = place if car.turn or car.place else None
+    return cars
 
 
 def _listed(roster: Roster, entry: RosterEntry, roster_age_s: float, patience_s: float) -> Car:
