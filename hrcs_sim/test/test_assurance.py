@@ -137,10 +137,8 @@ def test_in_flow_a_car_stops_for_a_silent_rival_unless_a_follower_relies_on_it(f
     track = Track()
     rival = track.add("rival", "east_straight", 125.0, 0.0, vehicle__type="bus")
     track.until(lambda: rival.status.state == State.COMMITTED)
-    first, second = (
-        track.add("a", "north_straight", 92.0, 3.0),
-        track.add("b", "north_straight", 80.0, 3.0),
-    )
+    first = track.add("a", "north_straight", 101.0, 0.0)
+    second = track.add("b", "north_straight", 92.0, 0.0)
     track.until(lambda: second.status.state == State.COMMITTED)
     rival.heard, second.hears = False, follower_hears
     track.run(15)

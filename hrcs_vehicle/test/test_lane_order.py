@@ -40,3 +40,9 @@ def test_a_blind_car_does_not_guess_where_it_has_got_to():
 def test_of_two_cars_level_at_the_entry_the_first_to_register_is_ahead(registered_first):
     order = driven(0, 1, -1.0, 0.0)
     assert order.is_ahead(heard(-3.0, 0.5), registered_first) == registered_first
+
+
+def test_a_follower_whose_clock_was_slow_is_a_follower_again_once_it_is_right():
+    order = driven(0, 10, 10.0)
+    assert order.is_ahead(heard(70.0, 7.0 - 4.0), False)
+    assert not order.is_ahead(heard(94.0, 9.0), False)

@@ -33,9 +33,10 @@ class LaneOrder:
 
     def is_ahead(self, other: Announcement, registered_first: bool) -> bool:
         crossing = other.registration.crossing
-        # Before the zone drivers may still change places, so the newest facts count there.
-        if crossing not in self._verdicts or (self._trail and self._trail[-1][1] < 0):
-            verdict = self._compare(other, registered_first)
+        # Before the zone drivers may still change places, so the newest facts count there. Inside,
+        # "behind" is final, but "ahead" is not: a follower whose clock is slow looks ahead.
+        if self._verdicts.get(crossing, True) or (self._trail and self._trail[-1][1] < 0):
+            verdict = self._compare(other, self._verdicts.get(crossing), registered_first)
             if verdict is not None:
                 self._verdicts[crossing] = verdict
         return self._verdicts.get(crossing, True)
@@ -46,7 +47,9 @@ class LaneOrder:
     def keep_only(self, crossings: Container[int]) -> None:
         self._verdicts = {key: ahead for key, ahead in self._verdicts.items() if key in crossings}
 
-    def _compare(self, other: Announcement, registered_first: bool) -> bool | None:
+    def _compare(
+        self, other: Announcement, was: bool | None, registered_first: bool
+    ) -> bool | None:
         if not self._trail or other.stamp_s > self._trail[-1][0] + _GAP_S:
             return None
         time_s, theirs_m = other.firm_until_s, other.position_m
@@ -58,5 +61,8 @@ class LaneOrder:
         then_s, mine_m, speed_mps = self._trail[index]
         mine_m += speed_mps * (time_s - then_s)
         lead_m = theirs_m - mine_m
-        level = -self._length_m < lead_m / _OVERLAP < other.registration.body.length_m
-        return registered_first if level and min(theirs_m, mine_m) < 0 else lead_m > 0
+        if not -self._length_m < lead_m / _OVERLAP < other.registration.body.length_m:
+            return lead_m > 0
+        if was is not None:
+            return was
+        return registered_first if min(theirs_m, mine_m) < 0 else lead_m > 0

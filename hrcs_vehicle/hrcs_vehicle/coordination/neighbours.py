@@ -142,7 +142,7 @@ class Neighbours:
             elif self.lane_order.is_ahead(heard, registered_first=found.own is None):
                 found.ahead.add(crossing)
                 decided = self.lane_order.is_decided(heard)
-                settled &= decided
+                settled &= decided and heard.position_m > self._position_m
                 # An old position says nothing of who is nearest, so all such cars are watched.
                 if abs(roster.stamp_s - heard.firm_until_s) > self._headway_s / 2 or not decided:
                     unsorted.append(index)
