@@ -17,6 +17,7 @@ import sys
 import textwrap
 import time
 from collections.abc import Callable, Iterator
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -130,6 +131,34 @@ def ros(tmp_path: Path) -> Iterator[Ros]:
         yield children
         for child in children.children:
             child.end()
+
+
+@pytest.fixture(scope="session")
+def _tf2_msgs(tmp_path_factory: pytest.TempPathFactory) -> dict[str, str]:
+    """The search paths that add `tf2_msgs`. The ROS 2 wheels lack it, so it is generated here."""
+    if find_spec("tf2_msgs"):
+        return {}
+    folder = tmp_path_factory.mktemp("tf2_msgs")
+    (folder / "msg").mkdir()
+    (folder / "msg" / "TFMessage.msg").write_text("geometry_msgs/TransformStamped[] transforms\n")
+    for name in ("CMakeLists.txt", "package.xml"):
+        text = (Path(__file__).parent / "hrcs_msgs" / name).read_text()
+        text = text.replace("hrcs_msgs", "tf2_msgs").replace("builtin_interfaces", "geometry_msgs")
+        (folder / name).write_text(text)
+    options = ["-DBUILD_TESTING=OFF", f"-DPython3_EXECUTABLE={sys.executable}"]
+    build = [sys.executable, "-m", "colcon", "build", "--merge-install", "--cmake-args", *options]
+    result = subprocess.run(build, cwd=folder, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stdout + result.stderr
+    [modules] = (folder / "install").glob("**/*-packages")
+    return {"PYTHONPATH": str(modules), "LD_LIBRARY_PATH": str(folder / "install" / "lib")}
+
+
+@pytest.fixture
+def ros_with_tf(ros: Ros, request: pytest.FixtureRequest) -> Ros:
+    """As `ros`, for children that use `/tf`."""
+    for name, path in request.getfixturevalue("_tf2_msgs").items():
+        ros.environment[name] = os.pathsep.join(filter(None, [ros.environment.get(name), path]))
+    return ros
 
 
 @pytest.fixture

@@ -174,6 +174,8 @@ def test_a_doubtful_count_is_refused(read, text, cause):
 def test_cars_can_be_left_out_as_the_refusal_says(read):
     text = "time_s,approach,movement,class\n0,north,,car\n2,east,U-turn,\n"
     text += "3,west,left,HGV\n4,west,,bike"
+    with pytest.raises(InputError, match=r"line 3: .*leave_out=\[uturn, tram\]"):
+        read(text + "\n5,west,,tram")
     demand = read(text, "traffic.leave_out=[uturn]")
     assert [car.type for car in demand.arrivals] == ["car", "bus"]
     assert "Left out: 1 uturn, 1 bicycle." in demand.summary

@@ -75,6 +75,9 @@ def _about_vehicles(settings: Settings) -> Iterator[Objection]:
     if settings.odometry.speed_topic and settings.odometry.speed_from_poses:
         keys = ("odometry.speed_from_poses", "odometry.speed_topic")
         yield Objection(keys, f"{' and '.join(keys)} each give the speed; keep one")
+    if settings.odometry.speed_topic == settings.odometry.topic:
+        keys = ("odometry.speed_topic", "odometry.topic")
+        yield Objection(keys, f"{' and '.join(keys)} must differ, and the second must be given")
     if not site.frame:
         yield Objection(("junction.frame",), "is empty")
 

@@ -17,6 +17,7 @@ from hrcs_sim.demand.listing import Listing, Row, Way
 from hrcs_sim.randomness import stream
 
 _SERVICE_S = 2.0  # a lane's usual time for one car, by which the shortest queue is picked
+_MOST_WORDS = 12
 _NEAR_RAD = math.radians(45)
 
 
@@ -28,6 +29,10 @@ class _Fit(NamedTuple):
     only_route: bool  # no other makes this movement, so that the arrival need not name it
 
 
+class _UnfitError(Exception):
+    """The cause, and the word in `traffic.leave_out` that gets round it."""
+
+
 def place(listing: Listing, settings: Settings, seed: int) -> list[Arrival]:
     """The listing's cars in time order. What is assumed or left out is added to its notes."""
     if sum(row.cars for row in listing.rows) > MAX_ARRIVALS:
@@ -35,6 +40,7 @@ def place(listing: Listing, settings: Settings, seed: int) -> list[Arrival]:
     fitter = _Fitter(listing, settings)
     fits: dict[Way, _Fit | str] = {}
     left_out: Counter[str] = Counter()
+    unfit: dict[str, tuple[int, str]] = {}
     cars = []
     for row in listing.rows:
         if not row.cars:
@@ -43,6 +49,9 @@ def place(listing: Listing, settings: Settings, seed: int) -> list[Arrival]:
             check_time(row.time_s)
             check_time(row.time_s + row.interval_s)
             fit = fits[row.way] if row.way in fits else fitter.fit(row.way)
+        except _UnfitError as error:
+            cause, fit = error.args
+            unfit.setdefault(words.plain(fit), (row.line, cause))
         except InputError as error:
             raise listing.error(row.line, str(error)) from None
         fits[row.way] = fit
@@ -50,6 +59,11 @@ def place(listing: Listing, settings: Settings, seed: int) -> list[Arrival]:
             left_out[fit] += row.cars
         else:
             cars += [(time_s, fit, row) for time_s in _times_s(row, seed)]
+    if unfit:  # all at once, so that one more try is enough
+        line, cause = next(iter(unfit.values()))
+        value = ", ".join([*map(words.plain, settings.traffic.leave_out), *unfit][:_MOST_WORDS])
+        hint = f"to leave such cars out, add --set 'traffic.leave_out=[{value}]'"
+        raise listing.error(line, f"{cause}; {hint}")
     if left_out:
         parts = ", ".join(f"{count:,} {word}" for word, count in left_out.most_common())
         listing.notes.append(f"Left out: {parts}.")
@@ -119,7 +133,7 @@ class _Fitter:
         if not serving:
             allowed = dict.fromkeys(r.movement for r in self._routes if r.approach == approach)
             word = way.movement if way.movement == "uturn" else f"{way.approach}_{way.movement}"
-            raise self._refusal(
+            raise _UnfitError(
                 f"no route goes {way.movement} from {approach}, only {', '.join(allowed)}", word
             )
         listed = self._in_lane([r for r in serving if r.name in way.routes] or serving, way.lane)
@@ -132,15 +146,9 @@ class _Fitter:
             except InputError as error:
                 cause = str(error)
         if not admitting:
-            raise self._refusal(cause, group or way.kind or f"{way.approach}_{way.movement}")
+            raise _UnfitError(cause, group or way.kind or f"{way.approach}_{way.movement}")
         open_to_all = [route for route in admitting if type_name == "bus" or not route.bus_lane]
         return _Fit(type_name, open_to_all or admitting, len(serving) == 1)
-
-    def _refusal(self, cause: str, word: str) -> InputError:
-        value = ", ".join([*self._settings.traffic.leave_out, words.plain(word)])
-        return InputError(
-            f"{cause}; to leave such cars out, add --set 'traffic.leave_out=[{value}]'"
-        )
 
     def _type(self, kind: str, group: str) -> str:
         """The type that stands for a class that the settings do not name."""
@@ -148,10 +156,10 @@ class _Fitter:
         if not kind:
             return ""
         if not group:
-            raise self._refusal(words.unknown("type", kind, list(types)), kind)
+            raise _UnfitError(words.unknown("type", kind, list(types)), kind)
         name = "bus" if group == "truck" and group not in types else group
         if name not in types:
-            raise self._refusal(f"the site admits no {group}, only {', '.join(types)}", group)
+            raise _UnfitError(f"the site admits no {group}, only {', '.join(types)}", group)
         remark = f"{quoted(kind)} runs as type {name}, which is {types[name].length_m:g} m long"
         if name == group:
             _say(self._listing.notes, f"{remark}.")
@@ -174,7 +182,7 @@ class _Fitter:
             nearest = min(errors_rad, key=errors_rad.__getitem__, default="")
             if not nearest or errors_rad[nearest] > _NEAR_RAD + 1e-6:
                 known = ", ".join(approaches)
-                raise self._refusal(f"the site has no approach from the {side}, only {known}", side)
+                raise _UnfitError(f"the site has no approach from the {side}, only {known}", side)
             self._stand_ins[side] = nearest
             self._listing.notes.append(f"Cars from the {side} take the approach {nearest}.")
         return self._stand_ins[side]
