@@ -74,7 +74,6 @@ def workbook(path, **pages):
     [
         LONG,
         "time_s,approach,movement,count\n0,south,left,4\n0,east,,9\n900,south,left,6\n",
-        "time,approach,movement,count\n0,south,left,4\n0,east,,9\n900,south,left,6\n",
         "Start Time;Direction;Turn;Volume\n4:00 PM;NB;L;4\n4:00 PM;WB;T;9\n"
         "4:15 PM;NB;L;6\nTotal;;;19",
         "Interval,Movement,Count\n11:45-12:00 PM,NBL,4\n11:45-12:00 PM,WBT,9\n12:00-12:15 PM,NBL,6",
@@ -125,6 +124,13 @@ def test_a_lone_interval_is_assumed_aloud_or_set(read):
         assert not demand.warnings and 250 < demand.arrivals[-1].time_s < 300
 
 
+@pytest.mark.parametrize(("later", "unit"), [(900, "seconds"), (15, "minutes")])
+def test_bare_numbers_as_the_times_of_a_count_are_read_aloud(read, later, unit):
+    demand = read(f'time,NBL,WBT,SBL\n0,4,9,\n{later},"1,006",0,\n')
+    assert binned(demand) == {**COUNTED, (1, "south", "left"): 1006}
+    assert f"read as {unit}" in demand.warnings[0] and "no counts: 'SBL'" in demand.summary
+
+
 def test_utdf_gives_an_hour_of_one_intersection(read):
     text = (
         "[Links]\nRECORDNAME,INTID,NB,SB\nLanes,1,2,2\n\n[Lanes]\nLane Group Data\n"
@@ -158,6 +164,7 @@ def test_a_diagonal_heading_takes_the_approach_that_lies_that_way(read):
         (LONG + "07:30,S,L,999999\n", "limit of 1,000,000 cars"),
         ("time,NBL,SBL\n07:00,0,0\n", "every count is 0"),
         ("time,NBL,NBL\n07:00,1,2\n07:15,1,2\n", "two columns are named NBL"),
+        ("interval,approach\n2.5,north\n1.1,east\n", "unclear column 'interval'"),
         ("time,direction,count\n07:00,north,5\n", "unclear column 'direction'"),
         ("time,approach,vph\n07:00,north,500\n", "unclear column 'vph'; name it count"),
         (",,Northbound\ntime,Left,Thru\n7:00,1,2\n", "no side is named above 'Left'"),

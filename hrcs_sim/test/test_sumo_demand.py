@@ -46,6 +46,7 @@ def test_vehicles_trips_and_routes_find_their_way(read, pack):
         <vehicle id="c" depart="4"><route edges="up Far aside"/></vehicle>
         <trip id="d" depart="9" from="Far" to="beyond" departSpeed="0"/>
         <trip id="e" depart="9" from="up" to="beyond"/>
+        <trip id="f" depart="9" from="Far" to="beyond" via="bypass"/>
         <person id="p" depart="1"/>""",
         pack=pack,
     )

@@ -73,6 +73,14 @@ def read_times(table: Table, column: str, date_column: str, binned: bool = False
                 f"{quoted(cells[0])} is read as seconds; if it is a time of day, write it as "
                 f"{clock[0]}, and if not, head the column time_s"
             )
+    given = table.cells[column]
+    if binned and not unit and all(map(str.isdigit, given)) and len(max(given, key=len)) < 10:
+        as_clock = ":" in cells[0]
+        if not as_clock or max(map(len, given)) < 3:
+            doubt = (
+                f"the times have no unit, and are read as {'minutes' if as_clock else 'seconds'}; "
+                "head the column time_s, time_min or time_h"
+            )
     table = replace(table, cells={**table.cells, column: cells})
     odd = next((row for row, cell in enumerate(cells) if (":" in cell) != (":" in cells[0])), None)
     if odd is not None:
@@ -88,7 +96,7 @@ def read_times(table: Table, column: str, date_column: str, binned: bool = False
     first = instants.index(min(instants))
     origin = 60 * math.floor(instants[first] / 60)
     label = f"{table.cells[date_column][first]} {cells[first]}".strip()
-    return Times([float(instant - origin) for instant in instants], label)
+    return Times([float(instant - origin) for instant in instants], label, doubt)
 
 
 def split_range(cell: str) -> tuple[str, str] | None:

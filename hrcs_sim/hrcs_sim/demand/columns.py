@@ -10,7 +10,7 @@ from hrcs_sim.demand.listing import Listing
 
 END_HEADINGS = ("end_time", "end", "end_s", "time_end", "period_end", "interval_end", "time_ending")
 _STARTS = ("start_time", "start", "begin", "time_start", "period_start", "interval_start")
-_STAMPS = ("date_time", "datetime_bin", "interval", "period", "time_period", "time_interval")
+SPAN_HEADINGS = ("interval", "period", "time_period", "time_interval", *END_HEADINGS)
 PER_MPS = {"speed_mps": 1.0, "speed_kmh": 3.6, "speed_mph": 3600.0 / 1609.344}
 
 
@@ -23,7 +23,7 @@ TIME = Column(
     "s",
     aliases=(
         *("time_sec", "arrival_time_s", "arrival_time", "time", "timestamp"),
-        *(*TIME_HEADINGS, *_STARTS, *_STAMPS, *END_HEADINGS),
+        *(*TIME_HEADINGS, *_STARTS, "date_time", "datetime_bin", *SPAN_HEADINGS),
     ),
 )
 WHEN_AND_WHERE = (

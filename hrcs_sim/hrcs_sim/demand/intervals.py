@@ -20,6 +20,7 @@ from hrcs_sim.demand.listing import Listing
 USUAL_INTERVAL_S = 900.0
 HOUR_S = 3600.0
 _STATED = re.compile(r"\b(\d{1,2})[ -]?min(?:ute)?s?\W+(?:count|interval|bin)", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _SUM = re.compile(r"total|\bsumm?e?\b|%|phf|peak|average", re.IGNORECASE)
 
 
@@ -37,6 +38,8 @@ def without_sums(table: Table, listing: Listing) -> Table:
 def read_counts(table: Table, column: str) -> list[int | None]:
     """A column of counts. Counters write `*` where they have none."""
     cells = ["" if cell == "*" else cell for cell in table.cells[column]]
+    if table.delimiter != ";":  # a count has no decimals, so this comma can only group thousands
+        cells = [cell.replace(",", "") if _THOUSANDS.fullmatch(cell) else cell for cell in cells]
     return whole_numbers(
         replace(table, cells={**table.cells, column: cells}), column, 0, MAX_ARRIVALS
     )
@@ -90,6 +93,7 @@ def read_intervals(
     times = read_times(both, "time_s", "date", binned=True)
     starts_s = times.seconds[:count]
     listing.origin = times.origin
+    listing.warnings += filter(None, [times.doubt])
     if ends and not traffic.count_interval_s:
         # An end before its start lies past midnight.
         lengths_s = [(times.seconds[count + row] - starts_s[row]) % 86400 for row in range(count)]

@@ -74,6 +74,11 @@ def read_long(
         spans = intervals.read_intervals(table, sheet.lines[: header.index], traffic, listing)
         subjects = (table.cells.get(name, table.cells["movement"]) for name in _SUBJECT)
         intervals.refuse_overlaps(table, spans, list(zip(*subjects, strict=True)))
+    elif key(table.headings["time_s"]) in map(key, columns.SPAN_HEADINGS):
+        raise InputError(
+            f"{sheet.source}: line {header.index + 1}: unclear column "
+            f"{quoted(table.headings['time_s'])}; name it time_s if it is when each car arrives"
+        )
     else:
         times = read_times(table, "time_s", "date")
         spans, listing.origin = [(time_s, 0.0) for time_s in times.seconds], times.origin

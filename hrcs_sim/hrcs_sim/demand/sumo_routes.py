@@ -140,7 +140,9 @@ class _Reader:
         elif "route" in given:
             paths = _known(self._paths, given["route"], "route")
         else:
-            paths = [(self._way_between(given.get("from", ""), given.get("to", "")), 1.0)]
+            paths = [
+                (self._way_between(*(given.get(end, "") for end in ("from", "to", "via"))), 1.0)
+            ]
         type_name = given.get("type", "DEFAULT_VEHTYPE")
         types = self._types.get(type_name, [(type_name, 1.0)])  # it may be defined in another file
         if element.tag == "flow" and all(path == _MISSES for path, _ in paths):
@@ -182,10 +184,13 @@ class _Reader:
             return _way(taken, entering[0], next(leaving, None))
         return _MISSES
 
-    def _way_between(self, first: str, last: str) -> Way | str:
+    def _way_between(self, first: str, last: str, via: str) -> Way | str:
         entering = [route for route in self._routes if first in route.entry_roads]
         leaving = [route for route in self._routes if last in route.exit_roads]
-        if not (entering and leaving):
+        roads = (r.entry_roads + r.inner_roads + r.exit_roads for r in entering if r in leaving)
+        if not (entering and leaving) or (
+            via and not any(set(via.split()) <= set(r) for r in roads)
+        ):
             return _UNROUTED
         return _way([route for route in entering if route in leaving], entering[0], leaving[0])
 

@@ -76,10 +76,12 @@ def read_wide(
     table = table.only(kept)
     spans = intervals.read_intervals(table, sheet.lines[: header.index], traffic, listing)
     intervals.refuse_overlaps(table, spans, table.cells["type"])
-    gaps = []
+    gaps, blank = [], []
     for heading, (side, movement, kind) in counted.items():
         column = [counts[heading][row] for row in kept]
-        if None in column and any(column):
+        if set(column) == {None}:
+            blank.append(quoted(heading))
+        elif None in column and any(column):
             gaps.append(f"{quoted(heading)} from line {table.lines[column.index(None)]}")
         listing.rows += [
             Row(line, start_s, Way(side.name, movement, kind or row_kind), count, length_s)
@@ -88,6 +90,8 @@ def read_wide(
             )
             if count
         ]
+    if blank and "recordname" not in table.headings:  # Synchro has columns for every junction
+        listing.notes.append(f"Columns with no counts: {columns.some(blank)}.")
     if gaps:
         listing.warnings.append(f"empty counts give no cars: {columns.some(gaps)}")
     if any(meaning.side.by_heading for meaning in counted.values()):
