@@ -29,7 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="results go here, and finished runs are resumed from here (default: runs/studies)",
     )
     add("--quick", action="store_true", help="a small sample, in place of the full size")
-    add("--seeds", type=int, metavar="N", help="how many seeds (default: the study's own)")
+    add(
+        "--seeds",
+        type=int,
+        metavar="N",
+        help="how many seeds, or runs of a search (default: the study's own)",
+    )
     add(
         "--first-seed", type=int, default=0, metavar="N", help="seeds count up from it (default: 0)"
     )
@@ -82,8 +87,9 @@ def run(args: argparse.Namespace) -> int:
             raise
         for table in result.tables.values():
             print(f"\n{table.title}\n\n{table.markdown()}")
-        reused = sum(outcome.reused for outcome in result.outcomes)
-        print(f"\n{study.name}: {len(cases)} runs, {reused} reused, {len(result.failures)} failed")
+        runs = sum(outcome.runs for outcome in result.outcomes)
+        reused = sum(outcome.runs for outcome in result.outcomes if outcome.reused)
+        print(f"\n{study.name}: {runs} runs, {reused} reused, {len(result.failures)} failed")
         for failure in result.failures:
             print(f"  {failure}")
         print(f"Results: {result.page}", flush=True)

@@ -66,6 +66,11 @@ class Outcome:
         return str(self.metrics.get("invalid", ""))
 
     @property
+    def runs(self) -> int:
+        """How many simulations it stands for: one, unless it is a search."""
+        return int(self.metrics.get("runs", 1))
+
+    @property
     def row(self) -> Metrics:
         named = {**self.case.labels, "seed": self.case.seed}
         return named | {key: value for key, value in self.metrics.items() if key not in named}
@@ -114,6 +119,10 @@ class Options:
     def sets(self, key: str) -> bool:
         """Whether `--set` names this setting."""
         return key in self._texts
+
+    def keys_set(self) -> list[str]:
+        """Every setting that `--set` names."""
+        return list(self._texts)
 
     def text_of(self, key: str) -> str:
         """What `--set` gives for this setting, as typed."""

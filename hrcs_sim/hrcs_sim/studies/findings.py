@@ -95,10 +95,11 @@ def write_findings(
     result = StudyResult(study.name, outcomes, tables, folder / f"{study.name}.md")
 
     seeds = [outcome.case.seed for outcome in outcomes]
+    runs = sum(outcome.runs for outcome in outcomes)
     page = [
         f"# {study.name}",
         study.purpose,
-        f"{len(outcomes)} runs, seeds {min(seeds)} to {max(seeds)}, {len(result.failures)} failed. "
+        f"{runs} runs, seeds {min(seeds)} to {max(seeds)}, {len(result.failures)} failed. "
         "± is half the 95% confidence interval over seeds.",
     ]
     for table in tables.values():

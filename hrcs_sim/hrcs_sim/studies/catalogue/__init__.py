@@ -3,6 +3,7 @@
 from hrcs_sim.studies.catalogue import (
     fronts,
     guarantee,
+    hazards,
     maps,
     optimality,
     paper,
@@ -28,6 +29,8 @@ STUDIES = {
         guarantee.RADIO,
         guarantee.JUNCTIONS,
         real_cars.REAL_CARS,
+        hazards.HAZARD_SEARCH,
+        hazards.CONTROL,
         traffic.TRAFFIC,
         *_PAPER,
         optimality.OPTIMALITY,
