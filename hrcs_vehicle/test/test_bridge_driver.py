@@ -122,3 +122,8 @@ def test_the_controller_is_told_of_each_change_at_once_and_then_ten_times_a_seco
         if word := bridge.override(tick / 20, float(tick)):
             told.append((word.stamp_s, word.cause))
     assert told == [(0, Cause.NONE), (2, Cause.NONE), (3, Cause.DRIVER), (5, Cause.DRIVER)]
+
+
+def test_a_follower_that_pulls_back_less_than_the_controller_brakes_is_no_stop():
+    slowing = replace(CRUISE, speed_mps=5.7, accel_mps2=-2.4)
+    assert engaged("autoware", autoware(5.5, -1.0), slowing).cause(0.0) == Cause.NONE

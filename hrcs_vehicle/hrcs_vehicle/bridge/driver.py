@@ -56,7 +56,9 @@ class DriverWatch:
             return False
         lower = demand.speed_mps is not None and demand.speed_mps < command.speed_mps
         self._braking_won = self._brakes(command, steady_s) and (
-            self._braking_won or lower or self._accel_mps2 < command.accel_mps2
+            self._braking_won
+            or self._accel_mps2 < command.accel_mps2
+            or (lower and bool(self._falls))  # at a steady wish, it only pulls back
         )
         return self._braking_won or self._stops or (lower and policy == "slower")
 

@@ -30,6 +30,8 @@ class NominalTrajectory:
             speed_mps -= excess  # it is noise
         self.motion = Motion.cruise(ego.ahead_s, position_m, max(speed_mps, 0.0), self._history_s)
         self.speed_mps = self._fed_mps = self.motion.speed_mps[-1]
+        if not ego.held:  # taken over while braking, the car is still faster than its state ahead
+            self.speed_mps += ego.observer.speed_mps - max(ego.observer.ahead[1], 0.0)
         self._now_s, self._stopped = now_s, self.motion
         if self.speed_mps == 0:
             self.wait_until(now_s + ego.limits.release_s)
