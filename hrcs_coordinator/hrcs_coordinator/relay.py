@@ -274,22 +274,26 @@ class Relay:
 
     def _note_restart(self, new: Announcement) -> None:
         """A new node with a known id, where that car could be, may be the same car restarted."""
+        routes = self._junction.routes
         for key, old in self._cars.items():
             if key == _key(new.registration):
                 break  # only its elders
             was = old.entry.announcement
             if (
                 was.registration.vehicle_id == new.registration.vehicle_id
-                and was.registration.route == new.registration.route
+                and routes[was.registration.route].lane == routes[new.registration.route].lane
                 and new.position_m >= was.position_m - was.registration.body.length_m
             ):
                 old.successor = _key(new.registration)
 
     def _hand_down(self, key: _Key, successor: _Key) -> None:
         """Replace a restarted car's old entry. It keeps its turn, since others stand waiting."""
-        turn, heir = self._cars[key].entry.turn, self._cars.get(successor)
+        old, heir = self._cars[key].entry, self._cars.get(successor)
         self._remove(key)
-        if heir and turn and heir.entry.announcement.blocking:
+        turn, route = old.turn, old.announcement.registration.route
+        if heir is None or heir.entry.announcement.registration.route != route:
+            return  # on another route it has other rivals, who may be under way
+        if turn and heir.entry.announcement.blocking:
             heir.entry = replace(heir.entry, turn=min(turn, heir.entry.turn or turn))
 
     def _is_silent(self, key: _Key) -> bool:

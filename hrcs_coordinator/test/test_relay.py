@@ -223,6 +223,12 @@ def test_a_node_restarted_in_the_junction_inherits_its_turn():
     assert by_turn(bench.roster(SETTINGS.protocol.lease_s + 0.2)) == [("a", 2), ("b", 1)]
 
 
+def test_a_node_restarted_on_another_route_of_its_lane_replaces_its_entry_but_goes_last():
+    bench = fail_safe_bench()
+    bench.say(replace(C, boot=2, crossing=99, route="north_left"), **STRANDED)
+    assert by_turn(bench.roster(SETTINGS.protocol.lease_s + 0.2)) == [("b", 1), ("a", 2)]
+
+
 def test_a_restarted_relay_forgets_no_car_no_turn_and_no_stop():
     bench = fail_safe_bench()
     bench.relay.operator.stop(0.0)

@@ -65,7 +65,6 @@ def test_a_wrong_twist_that_shows_only_on_pulling_away_stops_the_car_by_name():
 @pytest.mark.parametrize(
     ("spoil", "reason"),
     [
-        (lambda fix: None, "no odometry"),
         (lambda fix: replace(fix, frame="odom"), "frame 'odom'"),
         (lambda fix: replace(fix, position_sigma_m=0.5), "covariance"),
         (WRONG_TWISTS["zero"], "speed disagrees"),
@@ -81,6 +80,16 @@ def test_enable_is_refused_for_any_cause_but_being_far_from_a_lane(spoil, reason
     track.tick()
     assert car.status.state == (State.DISABLED if reason else State.STANDBY)
     assert reason in car.status.reason
+
+
+def test_a_car_enabled_before_its_first_fix_commands_nothing_until_one_comes():
+    track = Track()
+    car = track.add("a", "north_straight", 5.0, 0.0, vehicle__start_enabled=False)
+    car.spoil_fix, car.request = lambda fix: None, Request.ENABLE
+    track.run(1)
+    assert "no odometry" in car.status.reason and not car.status.command.active
+    car.spoil_fix = lambda fix: fix
+    track.until(lambda: car.status.command.active, within_s=1)
 
 
 def test_a_list_of_movements_repeats_in_whichever_lane_the_car_comes():

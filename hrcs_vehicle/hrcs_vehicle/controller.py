@@ -143,7 +143,9 @@ class Controller:
             crossing.note_position()
 
     def _obey(self, request: Request) -> None:
-        if request == Request.NONE or (request == Request.ENABLE and self.bar_to_control):
+        bar = self.bar_to_control if request == Request.ENABLE else None
+        # A loop may enable its car at the first tick, before any fix. STANDBY then waits for one.
+        if request == Request.NONE or (bar is not None and bar.kind is not Kind.NO_ODOMETRY):
             return
         if request == Request.ENABLE and self._state == State.FAULT:
             if not self._link.fault and self._estimation.start_afresh(self._inputs.now_s):

@@ -48,11 +48,11 @@ from hrcs_vehicle.ros.localisation import Localisation
 from hrcs_vehicle.ros.pacing import Pacer
 from hrcs_vehicle.ros.wiring import Input, wiring_fault
 from hrcs_vehicle.safety.drivability import check_car
-from hrcs_vehicle.states import DRIVING
+from hrcs_vehicle.states import UNDER_WAY
 
 # Each service's request, and the states that mean that it was granted.
 _SERVICES = {
-    "enable": (Request.ENABLE, (State.STANDBY, State.APPROACHING, State.COMMITTED)),
+    "enable": (Request.ENABLE, (State.STANDBY, *UNDER_WAY)),
     "disable": (Request.DISABLE, (State.DISABLED,)),
     "emergency_stop": (Request.EMERGENCY_STOP, (State.EMERGENCY,)),
     "reset": (Request.RESET, (State.DISABLED,)),
@@ -196,6 +196,12 @@ class VehicleNode(Shell):
     def _on_request(
         self, request: Request, granted: tuple[State, ...], _: Any, response: Any
     ) -> Any:
+        if request is Request.ENABLE and self._controller.bar_to_control:
+            self._tick_now(by_timer=True)  # its first odometry may be waiting
+            if self._status is not None and (bar := self._controller.bar_to_control):
+                response.success = False
+                response.message = self._summary(replace(self._status, reason=bar.text))
+                return response
         if not self.request(request):
             response.success, response.message = False, "too many requests wait for a tick"
             return response
@@ -206,11 +212,7 @@ class VehicleNode(Shell):
         else:
             response.success = self._status.state in granted
             response.message = self._summary(self._status)
-            if request is Request.ENABLE and self._status.state not in (State.EMERGENCY, *DRIVING):
-                bar = self._controller.bar_to_control
-                response.success &= bar is None and not self._controller.uncontrolled
-                if bar is not None:  # a car in FAULT still shows what first stopped it
-                    response.message = self._summary(replace(self._status, reason=bar.text))
+            response.success &= request is not Request.ENABLE or not self._controller.uncontrolled
         return response
 
     def _pace_s(self) -> float:
