@@ -11,7 +11,7 @@ from hrcs_core.settings import Settings, override, settings_from_yaml, settings_
 from hrcs_sim.demand.arrivals import Arrival
 from hrcs_sim.studies import figures
 from hrcs_sim.studies.cases import Case, Metrics, Options, make_case
-from hrcs_sim.studies.catalogue.common import RATE, cars, lasting, safety_columns
+from hrcs_sim.studies.catalogue.common import RATE, lasting, safety_columns
 from hrcs_sim.studies.findings import Findings, Study, Table
 from hrcs_sim.studies.measures import simulation
 from hrcs_sim.studies.statistics import Rows, grouped, mean, total, where
@@ -37,17 +37,15 @@ _RANGES: dict[str, tuple[float, ...]] = {
 _HARSH = {
     "noise.mode": "extreme",
     "plant.mismatch": "extreme",
-    RATE: 1200,
-    "traffic.left_share": 0.2,
-    "traffic.right_share": 0.2,
     "protocol.max_commitment_s": 45.0,  # these cars are slow through a tight turn
 }
-# The first car to arrive stops, and those behind it queue.
+# The first car stops, in the second one's lane or across its way.
 _STOPS = {
-    "at the line": ("flow", "radio_silence car 1 at 5m for 25s"),
-    "at the line, fail_safe": ("fail_safe", "radio_silence car 1 at 5m for 25s"),
+    "at the line": ("flow", "radio_silence car 1 at 5m for 20s"),
+    "at the line, fail_safe": ("fail_safe", "radio_silence car 1 at 5m for 20s"),
     "full braking, fail_safe": ("fail_safe", "emergency_stop car 1 at 60m for 1s"),
 }
+_ARMS = ("north", "east", "south", "west")
 _GRADES = (0.03, 0.06)
 _RUNS_A_CAR = 10
 _DRAWS = 30
@@ -105,7 +103,7 @@ def _drawn_car(options: Options, config: str, number: int) -> tuple[Settings, in
         }
         grade = _GRADES[number % len(_GRADES)]
         drawn["junction.grades"] = (grade, -grade / 2, -grade, 0.0)
-        settings = options.settings(config, {**_HARSH, **cars(options, 4, 2)}, drawn)
+        settings = options.settings(config, _HARSH, drawn)
         try:
             check_drivable(settings)
         except InputError as error:
@@ -113,6 +111,17 @@ def _drawn_car(options: Options, config: str, number: int) -> tuple[Settings, in
         else:
             return with_tunings(settings, ["car"]), refused
     raise refusal
+
+
+def _pair(seed: int) -> list[tuple[object, ...]]:
+    """Two cars, on arms that run uphill, downhill or level."""
+    random = Random(seed).random
+    arm = int(4 * random())
+    arms = (_ARMS[arm], _ARMS[(arm + (random() < 0.5)) % 4])
+    return [
+        astuple(Arrival(2.0 * index, approach, list(_MAY_GO)[int(3 * random())]))
+        for index, approach in enumerate(arms)
+    ]
 
 
 def _stress_cases(options: Options, config: str) -> list[Case]:
@@ -124,7 +133,8 @@ def _stress_cases(options: Options, config: str) -> list[Case]:
         stop = list(_STOPS)[seed % len(_STOPS)]
         changes = dict(zip(("protocol.assurance", "faults.script"), _STOPS[stop], strict=True))
         labels = {"part": "stress", "stop": stop, "car": number, "refused_before": refused}
-        cases.append(make_case(in_the_tube, override(drawn[number], changes), seed, labels))
+        settings = override(drawn[number], changes)
+        cases.append(make_case(in_the_tube, settings, seed, labels, arrivals=_pair(seed)))
     return cases
 
 
