@@ -6,7 +6,7 @@ from scenes import NOW_S, Scene, other
 
 from hrcs_core.records import Margins
 from hrcs_vehicle.planning.block_timing import BlockTiming
-from hrcs_vehicle.planning.timing import TimingRules
+from hrcs_vehicle.planning.timing import Steps, TimingRules
 
 NODES = np.arange(100.0, 185.0)
 NO_MARGINS = Margins()
@@ -57,3 +57,24 @@ def test_in_fail_safe_a_car_stays_its_stopping_distance_back_until_the_grant_can
     assert NODES[node] == np.floor(last_chance_m)
     sure_s = (164 - 14**2 / 16 - 110) / 14
     assert earliest[node] - NOW_S == pytest.approx(sure_s + ego.latency_s, abs=0.15)
+
+
+@pytest.mark.parametrize("rule", ["rear_end", "lateral"])
+def test_split_steps_ask_less_of_a_slow_car_and_still_keep_the_rule_between_nodes(rule):
+    route = "north_straight" if rule == "rear_end" else "east_straight"
+    scene = Scene(100.0, 2.0, other("a", route, 120.0, 2.0))
+    rules = TimingRules(scene.ego.settings, scene.ego.route, NO_MARGINS)
+    cars, nodes = scene.neighbours.everyone(), np.arange(118.7, 160.0, 3.0)
+    steps = Steps(nodes, np.ones(len(nodes), dtype=bool), np.full(len(nodes), 2.0))
+    split = steps.at_nodes(getattr(rules, rule)(steps.points, cars))
+
+    def earliest_start_s(places, times_s):
+        """For a car that drives at 2 m/s."""
+        return (times_s - places / 2.0).max()
+
+    everywhere = np.arange(nodes[0], nodes[-1], 0.01)
+    exact_s, whole_s = (
+        earliest_start_s(places, getattr(rules, rule)(places, cars))
+        for places in (everywhere, nodes)
+    )
+    assert exact_s - 0.005 <= earliest_start_s(nodes, split) <= exact_s + 0.25 < whole_s

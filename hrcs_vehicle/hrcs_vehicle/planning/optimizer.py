@@ -26,7 +26,7 @@ from hrcs_vehicle.coordination.neighbour import Neighbour
 from hrcs_vehicle.planning.block_timing import BlockTiming
 from hrcs_vehicle.planning.planner import Planner
 from hrcs_vehicle.planning.request import Limits, PlanRequest
-from hrcs_vehicle.planning.timing import TimingRules
+from hrcs_vehicle.planning.timing import Steps, TimingRules
 
 _REFERENCE_MASS_KG = 1200.0
 _BLOCK_PASSES = 3  # solves for one plan in `fail_safe`, whose rule depends on the speeds found
@@ -67,6 +67,8 @@ class TrajectoryOptimizer:
         ]
         self._move_nodes_onto([edge_m for stretch in slow for edge_m in stretch[:2]])
         self._limits = self._node_limits(slow)
+        self._slow_mps = route.top_speed_mps / 2
+        self._has_slow_steps = bool(self._limits.min() < self._slow_mps)
         self.crossing_speed_mps = float(self._limits[self._is_in_junction(self._grid)].min())
         self._block = BlockTiming(ego) if ego.fail_safe else None
         self._driver_mps = math.inf
@@ -226,8 +228,9 @@ class TrajectoryOptimizer:
         times = motion.times_at(nodes)  # for a standing car, the first is when it pulls away
         if speed > 0:
             times[0] = start_s
-        rules = np.maximum(self._timing.rear_end(nodes, cars), self._timing.lateral(nodes, cars))
-        return bool((times >= rules).all())
+        steps = self._steps(nodes, np.append(speed, motion.speeds_at(nodes[1:])))
+        rules = (rule(steps.points, cars) for rule in (self._timing.rear_end, self._timing.lateral))
+        return bool((times >= steps.at_nodes(np.maximum(*rules))).all())
 
     def release_s(self, position_m: float, cars: Sequence[Neighbour]) -> float:
         """About when a car that stands here may pull away."""
@@ -248,10 +251,20 @@ class TrajectoryOptimizer:
         return float(np.min(room_m / wait_s + brake * wait_s / 2, initial=speed))
 
     def _times(self, nodes: Floats, cars: Sequence[Neighbour]) -> tuple[Floats, Floats]:
-        lateral = self._timing.lateral(nodes, cars)
+        """The rear-end and the lateral rule, for a car that keeps its speed limits."""
+        steps = self._steps(nodes) if self._has_slow_steps and cars else None
+        points = steps.points if steps else nodes
+        rear_end, lateral = self._timing.rear_end(points, cars), self._timing.lateral(points, cars)
         if self._settings.keep_exit_order:
-            lateral = np.maximum(lateral, self._timing.exit_order(nodes, cars))
-        return self._timing.rear_end(nodes, cars), lateral
+            lateral = np.maximum(lateral, self._timing.exit_order(points, cars))
+        return (steps.at_nodes(rear_end), steps.at_nodes(lateral)) if steps else (rear_end, lateral)
+
+    def _steps(self, nodes: Floats, speeds: Floats | None = None) -> Steps:
+        """The steps for a car that passes the nodes at these speeds, or else at its limits."""
+        limits = self._limits[np.maximum(np.searchsorted(self._grid, nodes, side="right") - 1, 0)]
+        speeds = limits if speeds is None else speeds
+        fastest = np.maximum(speeds, np.append(speeds[1:], speeds[-1]))
+        return Steps(nodes, limits < self._slow_mps, fastest)
 
     def _nodes(self, start_m: float, horizon: int) -> tuple[Floats, Floats, np.ndarray]:
         """Nodes from here on, their speed limits, and which of them lie within the horizon."""

@@ -11,7 +11,7 @@ The paper has one conflict area, its merging zone, and takes for h only the car 
 
 Every position is widened by both cars' position margins, and every time by both clock bounds. The
 times also hold between the nodes: each is the rule's time further on, less the least time that it
-takes to get there.
+takes to get there. In a turn that least time is far from the truth, so `Steps` splits slow steps.
 """
 
 from __future__ import annotations
@@ -24,6 +24,30 @@ from hrcs_core.junction import ConflictKind, Route
 from hrcs_core.records import Floats, Margins
 from hrcs_core.settings import Settings
 from hrcs_vehicle.coordination.neighbour import Neighbour
+
+_PARTS = 6
+
+
+class Steps:
+    """Nodes, with points between those that have a low speed limit, at which to ask the rules.
+
+    A step of 2 m takes 0.13 s at the top speed, which is all that a rule credits, but 0.9 s in a
+    tight turn. `fastest_mps` is the most that the car does on the step from each node.
+    """
+
+    def __init__(self, nodes: Floats, slow: np.ndarray, fastest_mps: Floats) -> None:
+        parts = np.where(slow, _PARTS, 1)
+        parts[-1] = 1
+        self._first = np.cumsum(parts) - parts
+        node = np.repeat(np.arange(len(nodes)), parts)
+        part_m = np.diff(nodes, append=nodes[-1]) / parts
+        along_m = (np.arange(len(node)) - self._first[node]) * part_m[node]
+        self.points: Floats = nodes[node] + along_m
+        self._on_the_way_s = along_m / np.maximum(fastest_mps[node], 1e-3)
+
+    def at_nodes(self, times_s: Floats) -> Floats:
+        """Times for the nodes that keep these times for the points."""
+        return np.maximum.reduceat(times_s - self._on_the_way_s, self._first)
 
 
 class TimingRules:
