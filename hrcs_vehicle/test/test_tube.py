@@ -161,8 +161,8 @@ def test_an_unstable_loop_has_no_tube():
 
 
 def test_gains_that_suit_the_model_may_be_unstable_at_the_end_of_a_range():
-    ego = ego_with("car.dead_time_s=0.3 car.dead_time_tolerance_s=0.15")
-    stiff, exact = Gains(20.0, 20.0, 60.0, 60.0), ego_with("car.dead_time_s=0.3")
+    ego = ego_with("car.lag_s=0.05 car.dead_time_s=0.3 car.dead_time_tolerance_s=0.15")
+    stiff, exact = Gains(9.0, 9.0, 60.0, 60.0), ego_with("car.lag_s=0.05 car.dead_time_s=0.3")
     Support(loop_of(exact.settings, exact.car, exact.limits.tuning), stiff)
     with pytest.raises(UnstableError, match="unstable"):
         Support(loop_of(ego.settings, ego.car, ego.limits.tuning), stiff)
