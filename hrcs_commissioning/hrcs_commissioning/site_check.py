@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean
 
 from hrcs_core.errors import InputError
@@ -13,7 +13,7 @@ from hrcs_core.settings import Settings, VehicleType
 from hrcs_vehicle.control.tightening import TightenedLimits
 from hrcs_vehicle.coordination.schedulers import candidate
 from hrcs_vehicle.missions import ego_for
-from hrcs_vehicle.safety.drivability import check_drivable, limits_for
+from hrcs_vehicle.safety.drivability import check_drivable, limits_for, routes_for, run_needed_m
 
 _MARKS = {
     ConflictKind.CROSSING: "x",
@@ -57,6 +57,7 @@ def describe_site(settings: Settings) -> str:
         f"at up to {site.speed_limit_mps:g} m/s",
         f"\nRoutes for {whom}. Conflicts: x crossing, m merging, d diverging",
         _routes(junction, kind or largest),
+        *_restrictions(settings, junction),
     ]
     return "\n".join(lines)
 
@@ -97,6 +98,18 @@ def _mean_separation_s(settings: Settings, fail_safe: bool) -> float:
     return fmean([time_s for time_s in pairs if math.isfinite(time_s)] or [0.0])
 
 
+def _restrictions(settings: Settings, junction: Junction) -> Iterator[str]:
+    barred: dict[tuple[float, float], list[str]] = {}
+    for route in junction.routes.values():
+        if not route.admits(junction.max_length_m, junction.max_width_m):
+            barred.setdefault((route.max_length_m, route.max_width_m), []).append(route.name)
+    for (length_m, width_m), names in barred.items():
+        yield f"Only vehicles up to {length_m:g} x {width_m:g} m on {', '.join(names)}"
+    for name, lane in settings.junction.entries.items():
+        if lane.entry_speed_mps:
+            yield f"Entry {name} is entered at up to {lane.entry_speed_mps:g} m/s"
+
+
 def _number(value: float) -> str:
     return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.2f}"
 
@@ -131,10 +144,11 @@ def _limits(settings: Settings, junction: Junction) -> list[str]:
     for name, kind in settings.vehicle_types.items():
         try:
             limits = limits_for(settings, name)
-            room_m = min(_hold_line_m(junction, route, kind) for route in junction.routes.values())
+            runs_m = {r: _hold_line_m(junction, r, kind) for r in routes_for(settings, name)}
             figures = [figure(limits) for figure in _FIGURES.values()]
-            figures += [limits.commit_distance_m, room_m]
-            enough = "yes" if room_m >= limits.comfort_distance_m else "no"
+            figures += [limits.commit_distance_m, min(runs_m.values())]
+            fits = (run_m >= run_needed_m(settings, name, r) for r, run_m in runs_m.items())
+            enough = "yes" if all(fits) else "no"
             columns.append([name, *map(_number, figures), enough])
             check_drivable(settings, (name,))
         except InputError as error:

@@ -8,11 +8,13 @@ import re
 import subprocess
 import tempfile
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 from xml.etree import ElementTree
 
 from hrcs_commissioning.maps import frames
 from hrcs_commissioning.maps.frames import Origin
+from hrcs_commissioning.maps.opendrive import for_netconvert
 from hrcs_core.errors import InputError, shown
 from hrcs_core.junction import sumo as sumo_net
 from hrcs_core.junction.streets.graph import StreetMap
@@ -28,6 +30,17 @@ _OPTIONS = {
         *("--tls.discard-simple", "--tls.default-type", "actuated", "--osm-files"),
     ),
 }
+_NOT_CONVERTED = {
+    "OpenDRIVE": (
+        "changes of width within a lane section, banking, objects and road marks. SUMO's "
+        "netconvert reads the map, and assumes a speed limit where it has none"
+    ),
+    "OpenStreetMap": (
+        "real lane positions, which OpenStreetMap does not hold. SUMO's netconvert lays out the "
+        "lanes, and assumes their widths and limits where the map has none. "
+        "Survey the site before cars drive it"
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -35,39 +48,35 @@ class OpenMap:
     file: Path
     format: str
     streets: StreetMap
-    network_xml: bytes = b""  # what SUMO would run; a Lanelet2 map has none
+    network_xml: bytes = b""  # what SUMO would run; none for Lanelet2, or left-hand OpenDRIVE
 
 
 def open_map(file: Path, origin: Origin | None = None, left_hand: bool = False) -> OpenMap:
-    """`left_hand` is for OpenStreetMap. The other formats draw each lane where it is."""
+    """`left_hand` is for a map that does not say which side traffic keeps to."""
     data = sumo_net.map_bytes(file)
     kind = _format(file, data)
-    if left_hand and kind in ("SUMO", "OpenDRIVE"):
-        raise InputError(f"--left-hand: {file} is {kind}, which says itself where each lane is")
     if kind == "Lanelet2":
         from hrcs_commissioning.maps.lanelets import read_lanelets
 
         return OpenMap(file, kind, read_lanelets(file, data, origin, left_hand))
-    warnings: list[str] = []
+    if not find_spec("sumolib"):
+        raise frames.missing("sumolib")
+    if left_hand and kind == "SUMO":
+        raise InputError(f"--left-hand: {file} is a SUMO network, which says that itself")
+    mirrored, warnings = False, []
+    if kind == "OpenDRIVE":
+        data, mirrored = for_netconvert(file, data, left_hand)
     if kind != "SUMO":
-        data, warnings = _converted(file, data, kind, left_hand)
-    try:
-        import sumolib  # noqa: F401
-    except ImportError:
-        raise frames.missing("sumolib") from None
+        data, warnings = _converted(file, data, kind, left_hand and not mirrored)
     net = sumo_net.read_network(data, str(file))
     shift, words = _frame(file, data, kind, origin)
-    streets = sumo_net.streets_of(net, str(file), shift)
-    if kind == "OpenStreetMap":
-        side = "left" if left_hand else "right; for the other side, give --left-hand"
-        words += f". Traffic keeps {side}"
-        warnings.append(
-            "real lane positions, which OpenStreetMap does not hold. SUMO's netconvert lays out "
-            "the lanes, and assumes their widths and limits where the map has none. "
-            "Survey the site before cars drive it"
-        )
+    streets = sumo_net.streets_of(net, str(file), shift, mirrored)
+    if kind != "SUMO":
+        other = "; for the other side, give --left-hand" * (kind == "OpenStreetMap")
+        words += f". Traffic keeps {'left' if left_hand or mirrored else 'right' + other}"
+        warnings.insert(0, _NOT_CONVERTED[kind])
     streets = replace(streets, frame=words, surveyed=kind == "OpenDRIVE", warnings=warnings)
-    return OpenMap(file, kind, streets, data)
+    return OpenMap(file, kind, streets, b"" if mirrored else data)
 
 
 def _format(file: Path, data: bytes) -> str:
@@ -143,6 +152,8 @@ def _frame(
         if origin:
             raise InputError(f"--origin: {file} does not say where on Earth it lies")
         return (0.0, 0.0), "the map's own x and y"
+    # Heights play no part, and their grids are files that PROJ may not have.
+    definition = re.sub(r"\+geoidgrids=\S+", "", definition)
     name = " ".join(definition.split()[:2])
     if origin:
         east_m, north_m = frames.projection(definition)(*origin)

@@ -24,6 +24,7 @@ from hrcs_core.junction.streets.importing import Imported, entry_speeds, import_
 MAX_NET_BYTES = 200_000_000
 _KEY = "junction.sumo_net"
 _MOVEMENTS = {"s": "straight", "l": "left", "r": "right", "t": "uturn"}
+_MIRRORED = {"l": "r", "r": "l"}
 _CARS, _BUSES = ("passenger", "private", "evehicle"), ("bus", "coach", "taxi")
 _MOST_INTERNAL_LANES = 20
 _FASTEST_MPS = 70.0
@@ -115,24 +116,26 @@ def _damaged(source: str, error: Exception) -> InputError:
     return InputError(f"{source}: not a SUMO network ({cause})")
 
 
-def streets_of(net: Any, source: str, shift: tuple[float, float] = (0.0, 0.0)) -> StreetMap:
-    """The lanes that are open to cars or buses. `shift` is added to every point."""
+def streets_of(
+    net: Any, source: str, shift: tuple[float, float] = (0.0, 0.0), mirrored: bool = False
+) -> StreetMap:
+    """The lanes that are open to cars or buses. `mirrored` negates y; then `shift` is added."""
     try:
-        return _streets(net, source, shift)
+        return _streets(net, source, shift, mirrored)
     except InputError:
         raise
     except Exception as error:
         raise _damaged(source, error) from None
 
 
-def _streets(net: Any, source: str, shift: tuple[float, float]) -> StreetMap:
+def _streets(net: Any, source: str, shift: tuple[float, float], mirrored: bool) -> StreetMap:
     def line_of(lane: Any) -> lines.Line:
         line = lines.line_of(lane.getShape3D(), min(lane.getSpeed(), _FASTEST_MPS))
         if not (len(line) and np.abs(line).max() < 1e8 and line[0, 3] >= 0.05):
             raise InputError(
                 f"{source}: lane {lane.getID()} has an impossible shape or speed limit"
             )
-        line[:, :2] += shift
+        line[:, :2] = line[:, :2] * (1, -1 if mirrored else 1) + shift
         return line
 
     lanes: dict[Any, Lane] = {}
@@ -156,7 +159,8 @@ def _streets(net: Any, source: str, shift: tuple[float, float]) -> StreetMap:
                 any(map(part.allows, _CARS + _BUSES)) for part in inner
             ):
                 line = np.concatenate([np.empty((0, 4)), *map(line_of, inner)])
-                movement = _MOVEMENTS.get(way.getDirection().lower(), "")
+                turn = way.getDirection().lower()
+                movement = _MOVEMENTS.get(_MIRRORED.get(turn, turn) if mirrored else turn, "")
                 links.append(Link(own, lanes[way.getToLane()], line, movement))
     ignored = {node.getID(): list(_ignored_at(node, others)) for node in net.getNodes()}
     rings = [frozenset(ring.getNodes()) for ring in net.getRoundabouts()]

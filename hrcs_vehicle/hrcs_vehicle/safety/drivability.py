@@ -110,14 +110,21 @@ def _refusal(settings: Settings, name: str, route_name: str) -> str:
     return ""
 
 
+def run_needed_m(settings: Settings, type_name: str, route: Route) -> float:
+    """The least distance from the zone's entry to the hold line.
+
+    From the entry on, the supervisor keeps the stop, whatever the limits after it.
+    """
+    limits = limits_for(settings, type_name, route.name)
+    speed_mps = float(route.speed_limit(0.0, limits.body.length_m)) - limits.speed_margin_mps
+    return limits.distance_to_stop_m(max(speed_mps, 0.0), limits.comfort_brake_mps2)
+
+
 def _check_route(settings: Settings, name: str, route: Route) -> None:
     limits = limits_for(settings, name, route.name)
     body, most_s = limits.body, settings.protocol.max_commitment_s
     hold_m = build_junction(settings).hold_line_m(route.name, (body.length_m, body.width_m))
-    # From the zone's entry on, the supervisor keeps the stop, whatever the limits after it.
-    entry_mps = float(route.speed_limit(0.0, body.length_m))
-    speed_mps = min(entry_mps, route.top_speed_mps) - limits.speed_margin_mps
-    needed_m = limits.distance_to_stop_m(max(speed_mps, 0.0), limits.comfort_brake_mps2)
+    needed_m = run_needed_m(settings, name, route)
     if hold_m < needed_m:
         listed = route.entry in settings.junction.entries
         key = f"entries.{route.entry}.entry_speed_mps" if listed else "speed_limit_mps"

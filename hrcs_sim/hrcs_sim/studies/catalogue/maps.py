@@ -15,6 +15,7 @@ from hrcs_commissioning.maps.sites import Site, import_site, pick_junction, writ
 from hrcs_core.errors import InputError
 from hrcs_core.junction import build_junction
 from hrcs_core.junction.streets.account import UnfitJunctionError
+from hrcs_core.junction.streets.draft import LEAST_LANE_M
 from hrcs_core.settings import Settings, override
 from hrcs_sim.studies import figures, measures
 from hrcs_sim.studies.cases import Case, Metrics, Options, make_case
@@ -69,10 +70,11 @@ def _sites(
 ) -> Iterator[tuple[_Place, Site | str]]:
     """Each junction's site, or why it has none."""
     base = options.settings(options.configs("default")[0], traffic, {})
-    made: dict[tuple[int, frozenset[str]], Site | str] = {}
+    made: dict[object, Site | str] = {}
     for place in tqdm(places, "importing", unit="junction", disable=None, leave=False):
         opened, node = place
-        key = id(opened), opened.streets.roundabout_at(node) or frozenset([node])
+        # The nodes of a roundabout, or of junctions that are joined, all give one site.
+        key = id(opened), *opened.streets.extents(node, LEAST_LANE_M)[:1]
         if key not in made:
             try:
                 made[key] = import_site(opened, node, base, written_keys(options.overrides))
@@ -171,7 +173,7 @@ def _sumo_cases(options: Options) -> list[Case]:
     places = _places(options)
     for opened, _ in places:
         if not opened.network_xml:
-            raise InputError(f"{opened.file}: SUMO cannot run a {opened.format} map")
+            raise InputError(f"{opened.file}: SUMO cannot run Lanelet2, or left-hand OpenDRIVE")
     if not options.junctions:
         places = places[: 1 if options.quick else _BESIDE_SUMO]
     seeds, cases = options.seed_range(1, quick=1), []
