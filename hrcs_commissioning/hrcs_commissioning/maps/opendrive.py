@@ -58,4 +58,6 @@ def for_netconvert(file: Path, data: bytes, left_hand: bool) -> tuple[bytes, boo
             raise InputError(f"{file}: a <{tag}> lacks a number: {str(error)[:100]}") from None
         element.tag = {"left": "right", "right": "left"}.get(tag, tag) if mirrored else tag
         element.attrib.pop("rule", None)
+        if mirrored and tag in ("left", "right"):
+            element[:] = element[::-1]  # lanes are listed from left to right
     return ElementTree.tostring(root), mirrored

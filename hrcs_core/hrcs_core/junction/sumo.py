@@ -28,6 +28,7 @@ _MIRRORED = {"l": "r", "r": "l"}
 _CARS, _BUSES = ("passenger", "private", "evehicle"), ("bus", "coach", "taxi")
 _MOST_INTERNAL_LANES = 20
 _FASTEST_MPS = 70.0
+_ASTRAY_M = 2.0
 
 
 def import_sumo(site: JunctionSettings, rules: RuleSettings, fixed: frozenset[str]) -> Imported:
@@ -159,9 +160,16 @@ def _streets(net: Any, source: str, shift: tuple[float, float], mirrored: bool) 
                 any(map(part.allows, _CARS + _BUSES)) for part in inner
             ):
                 line = np.concatenate([np.empty((0, 4)), *map(line_of, inner)])
+                target = lanes[way.getToLane()]
+                ends = np.array([own.line[-1], target.line[0]])
+                if len(line) and np.hypot(*(line[[0, -1]] - ends)[:, :2].T).max() > _ASTRAY_M:
+                    # netconvert can give a turn of OpenDRIVE's the shape of the one beside it.
+                    words = "shapes that miss their lanes, for which plain curves stand in:"
+                    others[own.end].append((words, f"{own.id} to {target.id}"))
+                    line = line[:0]
                 turn = way.getDirection().lower()
                 movement = _MOVEMENTS.get(_MIRRORED.get(turn, turn) if mirrored else turn, "")
-                links.append(Link(own, lanes[way.getToLane()], line, movement))
+                links.append(Link(own, target, line, movement))
     ignored = {node.getID(): list(_ignored_at(node, others)) for node in net.getNodes()}
     rings = [frozenset(ring.getNodes()) for ring in net.getRoundabouts()]
     return StreetMap(links, list(lanes.values()), "the network's own", False, rings, ignored)

@@ -196,7 +196,7 @@ def _too_close(route: Route, clash: _Clash, rules: RuleSettings) -> str:
     width_m = math.floor((apart_m - 2 * rules.lateral_margin_m) * 0.95 * 100) / 100
     mend = "Part the lanes in the map, or make one of them one-way"
     if 0.2 * own.max_width_m < width_m < own.max_width_m:
-        mend = f"Vehicles up to {width_m:g} m wide would pass (junction.max_width_m)"
+        mend = f"Vehicles up to {width_m:g} m wide would pass; set their width_m so"
 
     def named(each: Route) -> str:
         ends = (*each.entry_roads[-1:], *each.exit_roads[:1])

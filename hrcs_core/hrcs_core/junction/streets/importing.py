@@ -116,8 +116,8 @@ def _fitted(
             best = Imported(site, rules, shaped.account + account)
         if not account.losses:
             break
-    lanes = {lane.shares_lane_with or n for n, lane in best.site.entries.items()} if best else ()
-    if best is None or not lanes or (len(lanes) < 2 and reasons):
+    # With half of its routes gone, it would no longer be the junction that was asked for.
+    if best is None or len(best.site.routes) <= len(best.account.losses):
         raise UnfitJunctionError(reasons)
     return best
 

@@ -27,6 +27,7 @@ _KINK_RADIUS_M = 10.0  # a corner in a lane that is sharper than this is rounded
 _KINK_CUT_M = 1.5
 _SETBACK_M, _SETBACKS = 1.5, 3
 _CORNERS_APART_M = (1.5, 2.2, 3.2, 4.5, 6.5, 9.0, 13.0)
+_NEAR_M = 0.28  # under the usual lateral margin
 _MAX_GRADE = 0.3
 
 
@@ -196,7 +197,8 @@ def _inner(
     options = [option for option in options if option.off_m < 2 * _KINK_CUT_M * scale]
     if not options:
         return None
-    allowed_m = max(3 * site.survey_tolerance_m, 1.25 * min(option.off_m for option in options))
+    near_m = min(3 * site.survey_tolerance_m, _NEAR_M * scale)
+    allowed_m = max(near_m, 1.25 * min(option.off_m for option in options))
     near = [option for option in options if option.off_m <= allowed_m]
     best_m = max(path.tightest_radius_m(option.pieces) for option in near)
     return next(o for o in near if path.tightest_radius_m(o.pieces) >= 0.9 * best_m)

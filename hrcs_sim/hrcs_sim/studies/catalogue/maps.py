@@ -14,7 +14,6 @@ from hrcs_commissioning.maps.reading import OpenMap, open_map
 from hrcs_commissioning.maps.sites import Site, import_site, pick_junction, written_keys
 from hrcs_core.errors import InputError
 from hrcs_core.junction import build_junction
-from hrcs_core.junction.streets.account import UnfitJunctionError
 from hrcs_core.junction.streets.draft import LEAST_LANE_M
 from hrcs_core.settings import Settings, override
 from hrcs_sim.studies import figures, measures
@@ -78,7 +77,7 @@ def _sites(
         if key not in made:
             try:
                 made[key] = import_site(opened, node, base, written_keys(options.overrides))
-            except UnfitJunctionError as error:
+            except InputError as error:
                 made[key] = str(error)
         yield place, made[key]
 
