@@ -72,11 +72,14 @@ def _cell(value: object) -> object:
     if isinstance(value, float):
         return round(value, 6)
     if isinstance(value, str):
-        text = _printable(value)
-        # A spreadsheet runs these as formulas; some split on semicolons even in a CSV file.
-        parts = text.split(";")
-        return ";".join("'" + p if p.lstrip(' "')[:1] in tuple("=+-@") else p for p in parts)
+        return as_text(value)
     return value
+
+
+def as_text(text: str) -> str:
+    """A cell that no spreadsheet runs as a formula. Some split on semicolons even in a CSV file."""
+    parts = _printable(text).split(";")
+    return ";".join("'" + p if p.lstrip(' "')[:1] in tuple("=+-@") else p for p in parts)
 
 
 def _write_records(kind: type, rows: list[tuple[object, ...]], path: Path) -> None:

@@ -91,10 +91,13 @@ def test_an_arm_for_buses_only_is_kept(imported):
 
 
 def test_a_bend_bars_buses_from_its_own_lanes_only(imported):
-    edges = {"w-c": 'shape="-200,18 -100,0 0,0"', "c-w": 'shape="0,0 -100,0 -200,18"'}
+    bend = [
+        f"{-80 - 30 * math.sin(a):.2f},{30 - 30 * math.cos(a):.2f}" for a in np.arange(0, 1.6, 0.2)
+    ]
+    line = ["0,0", *bend, "-110,150"]
+    edges = {"w-c": f'shape="{" ".join(line[::-1])}"', "c-w": f'shape="{" ".join(line)}"'}
     edges["w-c"] += ' numLanes="2"'
-    exact = ["junction.survey_tolerance_m=0.05"]
-    settings, routes, said = imported(TEE, "w-c c-e c-s", edges, overrides=exact)
+    settings, routes, said = imported(TEE | {"w": (-110, 150)}, "w-c c-e c-s", edges)
     assert not routes["west_right"].admits(*BUS) and routes["west_right"].admits(*VAN)
     assert routes["south_right"].admits(*BUS) and settings.rules.lateral_margin_m == 0.3
     assert "vehicles up to 5.5 x 2 m only on" in said

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
+from hrcs_analysis.outputs import as_text
 from hrcs_commissioning.maps.reading import OpenMap, open_map
 from hrcs_commissioning.maps.sites import Site, import_site, pick_junction, written_keys
 from hrcs_core.errors import InputError
@@ -35,7 +36,12 @@ class _Place(NamedTuple):
     @property
     def labels(self) -> dict[str, Any]:
         roads = len(self.opened.streets.entering(self.node))
-        return {"map": self.opened.file.name, "junction": self.node, "roads_in": roads}
+        # The names are the user's, and end up in CSV files.
+        return {
+            "map": as_text(self.opened.file.name),
+            "junction": as_text(self.node),
+            "roads_in": roads,
+        }
 
 
 def _places(options: Options) -> list[_Place]:
