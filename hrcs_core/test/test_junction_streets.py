@@ -47,7 +47,7 @@ def imported(tmp_path, caplog):
 
 
 def assert_no_touch_is_missed(settings):
-    """Over whole routes: bodies that touch are in conflict there, or too close behind each other."""
+    """Along whole routes, bodies that touch are in conflict, or too close behind each other."""
     site, rng, placed = build_junction(settings), random.Random(0), {}
     for route in site.routes.values():
         size = route.max_length_m, route.max_width_m
@@ -96,9 +96,10 @@ def test_a_bend_bars_buses_from_its_own_lanes_only(imported):
     ]
     line = ["0,0", *bend, "-110,150"]
     edges = {"w-c": f'shape="{" ".join(line[::-1])}"', "c-w": f'shape="{" ".join(line)}"'}
-    edges["w-c"] += ' numLanes="2"'
+    edges |= {"w-c": edges["w-c"] + ' numLanes="2"', "c-e": 'numLanes="2"'}
     settings, routes, said = imported(TEE | {"w": (-110, 150)}, "w-c c-e c-s", edges)
-    assert not routes["west_right"].admits(*BUS) and routes["west_right"].admits(*VAN)
+    west = [route for route in routes.values() if route.approach == "west"]
+    assert not all(route.admits(*BUS) for route in west) and all(r.admits(*VAN) for r in west)
     assert routes["south_right"].admits(*BUS) and settings.rules.lateral_margin_m == 0.3
     assert "vehicles up to 5.5 x 2 m only on" in said
     assert_no_touch_is_missed(settings)
