@@ -63,7 +63,8 @@ def open_map(file: Path, origin: Origin | None = None, left_hand: bool = False) 
         raise frames.missing("sumolib")
     if left_hand and kind == "SUMO":
         raise InputError(f"--left-hand: {file} is a SUMO network, which says that itself")
-    mirrored, warnings = False, []
+    mirrored = False
+    warnings: list[str] = []
     if kind == "OpenDRIVE":
         data, mirrored = for_netconvert(file, data, left_hand)
     if kind != "SUMO":

@@ -8,7 +8,7 @@ longer conflict, shorten the lane, and leave the route out.
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -180,7 +180,15 @@ def _mended(
     for pair in {frozenset(clash[:2]) for clash in clashes}:
         for route in pair:
             counts[route] += 1
-    route = max(counts, key=lambda route: (counts[route], route.movement != "straight", route.name))
+    alike = Counter(
+        (site.entries[way.entry].approach, way.movement) for way in site.routes.values()
+    )
+
+    def expendable(route: Route) -> tuple[object, ...]:
+        has_a_twin = alike[route.approach, route.movement] > 1
+        return has_a_twin, counts[route], route.movement != "straight", route.name
+
+    route = max(counts, key=expendable)
     clash = next(clash for clash in clashes if route in clash[:2])
     account.lose(_too_close(route, clash, rules), _where(clash))
     routes = Named(item for item in site.routes.items() if item[0] != route.name)
