@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from tracking_bench import Bench, TrueCar, ego_with
 
+from hrcs_vehicle.control.nominal import NominalTrajectory
 from hrcs_vehicle.control.tightening import loop_of
 from hrcs_vehicle.control.tube import Gains, Input, Output, Support, UnstableError
 
@@ -91,6 +92,18 @@ def fork(bench):
     ego = bench.ego
     shared = (ego.settings, ego.junction, ego.route, bench.car.states[-1])
     return deepcopy(bench, {id(each): each for each in (*shared, *bench.car.states)})
+
+
+@each_car
+def test_a_nominal_that_starts_during_hard_braking_starts_where_the_car_is(changes):
+    ego = ego_with(changes)
+    bench, margins = Bench(ego, TrueCar(ego, 13.0)), ego.limits.margins
+    for tick in range(80):
+        bench.sense()
+        if tick == 30:
+            bench.nominal = NominalTrajectory(ego, bench.car.time_s, 1.0)
+        error_m, error_mps = bench.follow(-ego.limits.guard_brake_mps2 * (tick < 30))
+        assert abs(error_m) < margins.position_m and abs(error_mps) < margins.speed_mps / 2
 
 
 def test_the_ramp_keeps_every_routine_command_within_the_jerk_limit():

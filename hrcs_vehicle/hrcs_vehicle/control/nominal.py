@@ -28,20 +28,23 @@ class NominalTrajectory:
             speed_mps = 0.0
         elif 0 < excess <= ego.limits.tube.estimate_mps:
             speed_mps -= excess  # it is noise
-        self.motion = Motion.cruise(ego.ahead_s, position_m, max(speed_mps, 0.0), self._history_s)
-        self.speed_mps = self._fed_mps = self.motion.speed_mps[-1]
-        if not ego.held:  # taken over while braking, the car is still faster than its state ahead
-            self.speed_mps += ego.observer.speed_mps - max(ego.observer.ahead[1], 0.0)
-        self._now_s, self._stopped = now_s, self.motion
-        if self.speed_mps == 0:
+        # Taken over while braking, the car is still faster than its state ahead.
+        lead_s, speed_mps = ego.limits.lead_s, max(speed_mps, 0.0)
+        accel = 0.0 if ego.held else min(ego.observer.accel_mps2, 0.0)
+        if speed_mps == 0 and lead_s > 0:  # it comes to rest within the lead
+            accel = max(accel, (accel * ego.car.dead_time_s - ego.observer.speed_mps) / lead_s)
+        self.speed_mps = speed_mps - accel * lead_s
+        position_m -= (self.speed_mps + speed_mps) / 2 * lead_s
+        past = Motion.cruise(ego.ahead_s - lead_s, position_m, self.speed_mps, self._history_s)
+        self.motion = past.then_accelerate(accel, lead_s)
+        self._now_s, self._stopped, self._fed_mps = now_s, self.motion, self._fed_at(now_s)
+        if speed_mps == 0:
             self.wait_until(now_s + ego.limits.release_s)
 
     def advance(self, now_s: float) -> None:
         """Update the speed that a car with this lag and no noise would have now."""
         lag_s, elapsed_s = self._ego.car.lag_s, now_s - self._now_s
-        limits = self._ego.limits
-        ramp = (now_s + limits.smoothing_s - k * limits.tick_s for k in range(limits.ramp_ticks))
-        fed = sum(self.motion.state(time_s)[1] for time_s in ramp) / limits.ramp_ticks
+        fed = self._fed_at(now_s)
         if lag_s > 0 and elapsed_s > 0:
             trail = (fed - self._fed_mps) / elapsed_s * lag_s
             left = (self.speed_mps - self._fed_mps + trail) * math.exp(-elapsed_s / lag_s)
@@ -49,6 +52,12 @@ class NominalTrajectory:
         elif lag_s == 0:
             self.speed_mps = fed
         self._fed_mps, self._now_s = fed, now_s
+
+    def _fed_at(self, now_s: float) -> float:
+        """The speed that the ramp feeds to the lag."""
+        limits = self._ego.limits
+        ramp = (now_s + limits.smoothing_s - k * limits.tick_s for k in range(limits.ramp_ticks))
+        return sum(self.motion.state(time_s)[1] for time_s in ramp) / limits.ramp_ticks
 
     def tube_error_ratio(self) -> float:
         """The tracking error as a share of what the bounds allow. Above 1 the tube is left."""
