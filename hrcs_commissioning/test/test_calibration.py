@@ -63,6 +63,7 @@ def test_the_bounds_hold_the_hidden_values_and_little_more(tmp_path, hidden, pos
     assert abs(car.lag_s - hidden.lag_s) <= car.lag_tolerance_s
     assert abs(car.dead_time_s - hidden.dead_time_s) <= car.dead_time_tolerance_s
     assert 0.75 < car.max_brake_mps2 / hidden.down_mps2 < 1
+    assert car.hardest_brake_mps2 > 1.2 * hidden.down_mps2
     assert 0.75 < car.max_drive_force_n / car.mass_kg / hidden.up_mps2 < 1
     assert 1 < settings.noise.position_m / hidden.position_m < 2.5
     assert 1 < settings.odometry.max_delay_s / hidden.delay_s < 1.5
@@ -121,6 +122,7 @@ def test_gentle_driving_says_what_it_left_out(tmp_path):
     _, found, text = calibrated(bag)
     assert "Not excited: the limit of the brakes" in text
     assert found.max_brake_mps2 < 2
+    assert found.hardest_brake_mps2 > 9
 
 
 def test_steady_driving_is_refused(tmp_path):

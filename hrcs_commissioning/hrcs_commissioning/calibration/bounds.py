@@ -35,7 +35,7 @@ class Bound(NamedTuple):
 def bounds_of(
     fit: Fit, push: Push, motions: Sequence[Motion], base: Settings, notes: list[str]
 ) -> list[Bound]:
-    """Only the car's mass, wheel and gear come from `base`, to turn an acceleration into torque."""
+    """From `base` come only mass, wheel and gear, for the torque, and a harder stop than seen."""
     car = base.vehicle_types[base.vehicle.type]
     found = [
         *_response(fit),
@@ -103,6 +103,13 @@ def _forces(fit: Fit, push: Push, car: VehicleType, notes: list[str]) -> Iterato
     if down > _LEAST_EFFORT_MPS2:
         braking = down - resistance[0] - resistance[1] * trial.top_mps**2 / 4
         yield Bound(f"{_CAR}max_brake_mps2", f"{down:.2f}", rounded_down(max(braking * kept, 0.1)))
+    # The other cars count on this one slowing no faster. Only the tyres bound what was not tried.
+    peak_mps2 = -float(trial.accel_mps2[trial.rows].min())
+    hardest = peak_mps2 * (1 + ERROR_ALLOWANCE)
+    if math.isinf(response.down_mps2) and not car.hardest_brake_mps2:
+        hardest = max(hardest, GRAVITY_MPS2)
+    hardest = max(rounded_up(hardest), car.hardest_brake_mps2)
+    yield Bound(f"{_CAR}hardest_brake_mps2", f"{peak_mps2:.2f}", hardest)
     if up > _LEAST_EFFORT_MPS2:
         torque_nm = mass_kg * (up + resistance[0]) * car.wheel_radius_m / car.gear_ratio
         yield Bound(f"{_CAR}max_torque_nm", f"{up:.2f} m/s2", rounded_down(torque_nm * kept, 3))

@@ -137,6 +137,7 @@ def _account(
         f"{RESPONSE_ALLOWANCE:.0%} on drive and braking; {RESPONSE_ALLOWANCE:.0%} and two "
         f"standard errors on lag and dead time; {GAIN_ALLOWANCE:.0%} on mass.",
         "No drive shows these, so check them yourself: the car's size, odometry.bumper_offset_m, "
-        "noise.clock_offset_s, and any error of position that lasts for seconds.",
+        "noise.clock_offset_s, any error of position that lasts for seconds, and whether a "
+        "driver's foot can brake harder than hardest_brake_mps2.",
     ]
     return lines + [f"Note: {note}" for note in notes]
