@@ -8,6 +8,7 @@ import drive_bags as stacks
 import pytest
 from outside_car import FULL_SIZE, MODEL, Car, course, drive, figure_of_eight, laps, manoeuvre
 
+from hrcs_analysis.audit import Kind
 from hrcs_commissioning.calibration.calibrate import calibrate
 from hrcs_commissioning.calibration.motion import Topics
 from hrcs_core.settings import load_settings, override
@@ -74,7 +75,7 @@ def with_hidden_values(settings, hidden):
         CAR + "dead_time_s": hidden.dead_time_s,
         CAR + "mass_kg": car.mass_kg / hidden.gain,
         CAR + "max_brake_mps2": hidden.down_mps2,
-        CAR + "max_torque_nm": hidden.up_mps2
+        CAR + "max_torque_nm": (hidden.up_mps2 + 9.81 * car.rolling_coefficient)
         * car.mass_kg
         / hidden.gain
         * car.wheel_radius_m
@@ -140,10 +141,16 @@ def test_a_car_with_hidden_values_stays_in_the_tube_of_its_file(tmp_path, seed):
     ratio = (found.lag_s + found.dead_time_s) / (hidden.lag_s + hidden.dead_time_s)
     print(f"car {seed}: lag plus dead time is {ratio:.3f} of the hidden one")
     assert ratio == pytest.approx(1, abs=0.2)
-    world = Misjudged(with_hidden_values(believed, hidden), believed, ARRIVALS, seed)
+    # The first car loses its radio, so it must stop at its hold line and pull away again.
+    silence = ["faults.script=radio_silence car 1 at approaching for 20s"]
+    true = override(with_hidden_values(believed, hidden), silence)
+    world = Misjudged(true, believed, ARRIVALS, seed)
     result = simulate(believed, ARRIVALS, seed, world=world)
-    assert result.safe
-    assert result.summary["tube_exits"] == 0
+    # A speed loop uses its true motor and brakes, which its file understates on purpose.
+    allowed = {Kind.FORCE} if hidden.takes == "speed" else set()
+    assert {violation.kind for violation in result.run.violations} <= allowed
+    assert (result.summary["finished"], result.summary["tube_exits"]) == (len(ARRIVALS), 0)
+    assert result.summary["stops_per_vehicle"] > 0
 
 
 def test_the_settings_in_a_bag_are_not_echoed(tmp_path):

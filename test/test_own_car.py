@@ -5,7 +5,6 @@ The laps run on the wall clock over DDS, under the real nodes and the files that
 """
 
 import contextlib
-import importlib.util
 import json
 import os
 import signal
@@ -157,10 +156,10 @@ def test_without_hrcs_the_cars_collide(name):
 
 
 @pytest.mark.parametrize("name", LABS)
-def test_a_labs_own_cars_go_from_a_drive_to_laps_under_control(ros, tmp_path, name):
+def test_a_labs_own_cars_go_from_a_drive_to_laps_under_control(ros, request, tmp_path, name):
     lab = LABS[name]
-    if name == "model_with_tf" and importlib.util.find_spec("tf2_msgs") is None:
-        pytest.skip("needs tf2_msgs, which every ROS 2 install has but the wheels lack")
+    if name == "model_with_tf":
+        request.getfixturevalue("ros_with_tf")
     settings = commission(lab, tmp_path)
     starvation = run_laps(ros, name, tmp_path)
 

@@ -28,6 +28,7 @@ SLOW = replace(
 )
 SPEED_LOOP = replace(FULL_SIZE, takes="speed", lag_s=0.5, dead_time_s=0.2)
 TRACKED = replace(MODEL, ramps=False, position_m=0.002, rate_hz=50)
+NO_CRAWL = ["bridge.least_speed_mps=0"]  # these cars' motors never let go
 
 
 @cache
@@ -58,13 +59,13 @@ def autoware_bag(folder, hidden=FULL_SIZE, poses=stacks.map_odometry, **how):
 )
 def test_the_bounds_hold_the_hidden_values_and_little_more(tmp_path, hidden, poses, commands, bare):
     bag = record(tmp_path / "steps", steps(hidden), poses, commands, hidden.delay_s, bare)
-    settings, car, text = calibrated(bag, "default" if hidden.scale == 1 else "model_car")
+    settings, car, text = calibrated(bag, "default" if hidden.scale == 1 else "model_car", NO_CRAWL)
     assert car.lag_s + car.dead_time_s == pytest.approx(hidden.lag_s + hidden.dead_time_s, rel=0.1)
     assert abs(car.lag_s - hidden.lag_s) <= car.lag_tolerance_s
     assert abs(car.dead_time_s - hidden.dead_time_s) <= car.dead_time_tolerance_s
     assert 0.75 < car.max_brake_mps2 / hidden.down_mps2 < 1
     assert car.hardest_brake_mps2 > 1.2 * hidden.down_mps2
-    assert 0.75 < car.max_drive_force_n / car.mass_kg / hidden.up_mps2 < 1
+    assert 0.75 < (car.max_drive_force_n - car.resistance_n(0)) / car.mass_kg / hidden.up_mps2 < 1
     assert 1 < settings.noise.position_m / hidden.position_m < 2.5
     assert 1 < settings.odometry.max_delay_s / hidden.delay_s < 1.5
     assert settings.odometry.rate_hz == pytest.approx(hidden.rate_hz, rel=0.01)
@@ -179,7 +180,7 @@ def test_a_twist_in_the_worlds_axes_is_read_as_the_settings_say(tmp_path):
             yield topic, message
 
     bag = record(tmp_path / "steps", steps(MODEL), world, stacks.ackermann)
-    chosen = ["odometry.twist_frame=world", "odometry.speed_scale=-1"]
+    chosen = ["odometry.twist_frame=world", "odometry.speed_scale=-1", *NO_CRAWL]
     assert calibrated(bag, "model_car", chosen)[0].noise.speed_mps < 2 * MODEL.speed_mps
 
 

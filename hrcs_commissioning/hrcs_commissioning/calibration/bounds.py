@@ -35,12 +35,12 @@ class Bound(NamedTuple):
 def bounds_of(
     fit: Fit, push: Push, motions: Sequence[Motion], base: Settings, notes: list[str]
 ) -> list[Bound]:
-    """From `base` come only mass, wheel and gear, for the torque, and a harder stop than seen."""
+    """From `base` comes only what the drive cannot show, such as the wheel and the gear."""
     car = base.vehicle_types[base.vehicle.type]
     found = [
         *_response(fit),
         *_forces(fit, push, car, notes),
-        *_errors(fit, push, motions, notes),
+        *_errors(fit, push, motions, base.bridge.least_speed_mps, notes),
         *_timing(motions, notes),
     ]
     trial = fit.trial
@@ -80,19 +80,18 @@ def _response(fit: Fit) -> Iterator[Bound]:
 def _forces(fit: Fit, push: Push, car: VehicleType, notes: list[str]) -> Iterator[Bound]:
     trial, response = fit.trial, fit.response
     low, high, _ = _spread(fit, "gain")
-    mass_kg, resistance = car.mass_kg, (0.0, 0.0)
+    # A car that takes no force hides these three, and its limits are written net of the given ones.
+    mass_kg = car.mass_kg
+    resistance = car.rolling_coefficient * GRAVITY_MPS2, car.drag_kg_per_m / mass_kg
     if trial.quantity == "force":
-        mass_kg = float(f"{(1 / low + 1 / high) / 2:.4g}")
-        resistance = push.rolling_mps2, push.drag_per_m
-        yield Bound(f"{_CAR}mass_kg", f"{mass_kg:g}", mass_kg)
+        mass_kg, resistance = (1 / low + 1 / high) / 2, (push.rolling_mps2, push.drag_per_m)
         low, high = low * mass_kg, high * mass_kg
-    # Any other car makes up for resistance itself, and its limits were seen with it taken off.
-    rolling, drag = (
-        float(f"{resistance[0] / GRAVITY_MPS2:.2g}"),
-        float(f"{resistance[1] * mass_kg:.2g}"),
-    )
-    for key, value in (("rolling_coefficient", rolling), ("drag_kg_per_m", drag)):
-        yield Bound(_CAR + key, f"{value:g}" if trial.quantity == "force" else "not needed", value)
+        for key, value in (
+            ("mass_kg", f"{mass_kg:.4g}"),
+            ("rolling_coefficient", f"{resistance[0] / GRAVITY_MPS2:.2g}"),
+            ("drag_kg_per_m", f"{resistance[1] * mass_kg:.2g}"),
+        ):
+            yield Bound(_CAR + key, value, float(value))
     if trial.quantity != "speed":
         # A car that gives 0.9 of what is asked behaves as one that is heavier by 1 / 0.9.
         share = max(1 / low - 1, 1 - 1 / high) + GAIN_ALLOWANCE
@@ -111,8 +110,8 @@ def _forces(fit: Fit, push: Push, car: VehicleType, notes: list[str]) -> Iterato
     hardest = max(rounded_up(hardest), car.hardest_brake_mps2)
     yield Bound(f"{_CAR}hardest_brake_mps2", f"{peak_mps2:.2f}", hardest)
     if up > _LEAST_EFFORT_MPS2:
-        torque_nm = mass_kg * (up + resistance[0]) * car.wheel_radius_m / car.gear_ratio
-        yield Bound(f"{_CAR}max_torque_nm", f"{up:.2f} m/s2", rounded_down(torque_nm * kept, 3))
+        torque_nm = mass_kg * (up * kept + resistance[0]) * car.wheel_radius_m / car.gear_ratio
+        yield Bound(f"{_CAR}max_torque_nm", f"{up:.2f} m/s2", rounded_down(torque_nm, 3))
     for what, seen_mps2, limit_mps2, key in (
         ("brakes", down, response.down_mps2, "max_brake_mps2"),
         ("drive", up, response.up_mps2, "max_torque_nm"),
@@ -126,7 +125,9 @@ def _forces(fit: Fit, push: Push, car: VehicleType, notes: list[str]) -> Iterato
             )
 
 
-def _errors(fit: Fit, push: Push, motions: Sequence[Motion], notes: list[str]) -> Iterator[Bound]:
+def _errors(
+    fit: Fit, push: Push, motions: Sequence[Motion], released_mps: float, notes: list[str]
+) -> Iterator[Bound]:
     noise, wider = noise_of(motions), 1 + ERROR_ALLOWANCE
     # No bound is written as less than the motion of a millisecond or so, however clean the bag.
     least = fit.trial.top_mps / 1000
@@ -142,7 +143,9 @@ def _errors(fit: Fit, push: Push, motions: Sequence[Motion], notes: list[str]) -
                 shown, peak = f"sigma {sigma.max():.3g}", float(sigma.max())
             else:
                 ignore = True
-        yield Bound(f"noise.{key}", shown, rounded_up(max(peak * wider, least)))
+        # The tube must also hold a car whose motor has let go, and which coasts at a crawl.
+        crawl = released_mps / 2 if key == "speed_mps" else 0.0
+        yield Bound(f"noise.{key}", shown, rounded_up(max(peak * wider, least, crawl)))
     if ignore:
         notes.append(
             "The odometry's covariance is large and never changes, so HRCS will ignore it."

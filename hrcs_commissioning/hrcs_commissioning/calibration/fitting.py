@@ -84,18 +84,29 @@ class Fit:
 
 def fit_response(trial: Trial) -> Fit:
     """Once to learn what the filter must predict, and again with the best filter for that."""
-    left_mps = _selected(Predictor(trial)).left_mps
+    first = _selected(Predictor(trial))
+    left_mps, gain = first.left_mps, None
+    if trial.quantity == "speed":
+        # The filter is blind to levels, and would use this gain to mend the shape of the steps.
+        ratios = trial.speed_mps[trial.rows] / np.maximum(
+            trial.speeds(first.response)[trial.rows], 1e-9
+        )
+        gain = first.response.gain * float(np.median(ratios))
     filters = (Predictor(trial, *poles) for poles in product(_FREQUENCIES_PER_S, _DAMPINGS))
-    return _selected(min(filters, key=lambda predictor: predictor.cost(left_mps)))
+    return _selected(min(filters, key=lambda predictor: predictor.cost(left_mps)), gain)
 
 
-def _selected(predictor: Predictor) -> Fit:
+def _selected(predictor: Predictor, known_gain: float | None = None) -> Fit:
     """Start with a lag and a dead time, and add what the drive gives evidence of."""
-    trial, start = predictor.trial, Response(0.2, 0.1, 1.0)
+    trial, start = predictor.trial, Response(0.2, 0.1, known_gain or 1.0)
     if trial.quantity == "force":
         seen, unit = predictor.errors(trial.speed_mps), predictor.errors(trial.speeds(start))
         start = replace(start, gain=float((abs(seen @ unit) + 1e-12) / (unit @ unit + 1e-12)))
-    basic = ("lag_s", "dead_time_s", *(() if trial.quantity == "accel" else ("gain",)))
+    basic = (
+        "lag_s",
+        "dead_time_s",
+        *(() if trial.quantity == "accel" or known_gain else ("gain",)),
+    )
     accel = trial.accel_mps2[trial.rows]
     up, down = (max(0.9 * float(np.max(sign * accel)), 0.05) for sign in (1, -1))
     limited = replace(start, up_mps2=up, down_mps2=down)

@@ -56,6 +56,8 @@ def wiring_of(
         values["odometry.topic"] = _own(poses.topic, base)
         if trial.type != OWN_COMMAND:
             values |= _bridge(trial, base, notes)
+    # So that `hrcs sim` drives this kind of car.
+    values["plant.takes"] = "speed" if trial.quantity == "speed" else "forces"
     return values
 
 
