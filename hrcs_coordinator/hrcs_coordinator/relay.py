@@ -229,8 +229,7 @@ class Relay:
 
         Numbers follow the clock, so that they still rise after a restart that lost the memory.
         """
-        claims = announcement.phase == Phase.COMMITTED or announcement.blocking
-        if not (claims and self._protocol.fail_safe):
+        if not (_claims(announcement) and self._protocol.fail_safe):
             return 0
         if car and car.entry.turn:
             return car.entry.turn
@@ -293,7 +292,7 @@ class Relay:
         turn, route = old.turn, old.announcement.registration.route
         if heir is None or heir.entry.announcement.registration.route != route:
             return  # on another route it has other rivals, who may be under way
-        if turn and heir.entry.announcement.blocking:
+        if turn and _claims(heir.entry.announcement):
             heir.entry = replace(heir.entry, turn=min(turn, heir.entry.turn or turn))
 
     def _is_silent(self, key: _Key) -> bool:
@@ -332,6 +331,10 @@ class Relay:
 
 def _key(registration: Registration) -> _Key:
     return registration.vehicle_id[:MAX_NAME_LENGTH], registration.boot
+
+
+def _claims(announcement: Announcement) -> bool:
+    return announcement.phase == Phase.COMMITTED or announcement.blocking
 
 
 def _outline(entry: RosterEntry) -> tuple[object, ...]:

@@ -215,9 +215,10 @@ def test_a_claim_keeps_its_turn_through_any_silence_and_loses_it_only_by_its_own
     assert by_turn(bench.roster()) == [("b", 1), ("a", 1)]
 
 
-def test_a_node_restarted_in_the_junction_inherits_its_turn():
+@pytest.mark.parametrize("first_heard", [STRANDED, CLAIM], ids=["standing", "under control"])
+def test_a_node_restarted_in_the_junction_inherits_its_turn(first_heard):
     bench = fail_safe_bench()
-    bench.say(replace(C, boot=2, crossing=99), **STRANDED)
+    bench.say(replace(C, boot=2, crossing=99), **first_heard)
     bench.say(C, **STRANDED, from_bridge=True)  # late, and no sign of life
     assert by_turn(bench.roster()) == [("a", 1), ("b", 1), ("a", 2)]
     assert by_turn(bench.roster(SETTINGS.protocol.lease_s + 0.2)) == [("a", 2), ("b", 1)]

@@ -66,6 +66,11 @@ def test_in_fail_safe_cars_keep_clear_of_one_that_stops_in_the_junction(kind):
     assert summary["stops_per_vehicle"] > 0.5  # the fault did stop a car, and others for it
 
 
+def test_a_car_that_restarts_just_past_the_end_of_its_route_is_given_back_to_its_driver():
+    script = "faults.script=power_loss car 1 at 172m for 1.5s"
+    assert summary_of([Arrival(0, "north")], FAIL_SAFE, script)["outcome"] == "safe"
+
+
 def test_in_flow_a_dead_node_is_announced_by_its_bridge_but_a_dead_car_is_hit():
     arrivals = [Arrival(0, "north"), Arrival(1.6, "north")]
     for kind, collisions in [("node_restart", 0), ("power_loss", 1)]:
@@ -203,3 +208,55 @@ def test_a_car_with_priority_and_the_car_ahead_of_it_go_before_those_who_came_fi
         return [car.delay_s for car in run.cars if car.approach == "north"]
 
     assert max(delays(1)) < 1.5 and delays(0)[-1] > 3
+
+
+def test_cars_that_are_held_outside_queue_behind_each_other_whatever_their_drivers_do():
+    track = Track()
+    track.relay = Relay(track.settings, 2)
+    first, second = (
+        track.add(name, "north_straight", at_m) for name, at_m in [("a", -70), ("b", -110)]
+    )
+    track.run(20)
+    assert first.stands and second.stands and second.position_m < first.position_m - 5.5
+    assert min(status.command.accel_mps2 for status in second.log) > -4
+    track.until(lambda: second.position_m > END_M)
+
+
+def test_a_car_that_falls_silent_outside_stays_outside_so_that_the_site_can_be_declared_empty():
+    track = Track()
+    car = track.add("a", "north_straight", -80.0, 8.0)
+    track.run(1)
+    car.heard = car.hears = False
+    track.run(15)
+    assert car.stands and car.position_m < 0 and "protocol.lease_s" in car.status.reason
+
+
+@pytest.mark.parametrize("from_m", [-200.0, -70.0])
+def test_an_enabled_car_that_loses_its_odometry_stops_before_it_could_reach_the_zone(from_m):
+    track = Track()
+    car = track.add("a", "north_straight", from_m)
+    track.run(1)
+    car.spoil_fix = lambda fix: None
+    track.run(0.5)
+    assert car.status.state == State.STANDBY
+    track.run(18)
+    assert car.stands and car.position_m < 0 and car.status.state == State.FAULT
+
+
+def test_a_car_that_is_put_down_moving_at_the_entry_does_not_stop_a_committed_rival():
+    track = Track()
+    rival = track.add("a", "north_straight")
+    track.until(lambda: rival.position_m > 135)
+    late = track.add("b", "east_straight", 0.0)
+    finish(track, rival, late)
+    assert not any(status.state == State.FAULT for status in rival.log)
+
+
+@both_levels
+def test_a_crawling_driver_never_blocks_the_other_lanes_for_good(level):
+    track = Track(level)
+    slow = track.add("slow", "north_straight", 140.0, 0.0)
+    slow.override = Override(speed_mps=1.5)
+    other = track.add("b", "east_straight")
+    track.until(lambda: other.position_m > END_M)
+    assert slow.position_m > CLEAR_M if level == FAIL_SAFE else "too low" in slow.status.reason

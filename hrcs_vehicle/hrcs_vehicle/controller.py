@@ -87,8 +87,12 @@ class Controller:
             reason = self._reason if self._fault else crossing.reason(now_s)
             self._apply(Event.COMMIT if crossing.committed else Event.WITHDRAW)
             self._reason = reason
-        driver_has_it, word_heard = not self._command.active, self._link.word.serial
-        return self._crossings.announce(now_s, driver_has_it, word_heard), self._status()
+        # An enabled car that is only checking its speed is about to be taken over.
+        checking = self._state == State.STANDBY and self._estimation.is_checking_speed
+        driver_has_it = not self._command.active and not checking
+        return self._crossings.announce(
+            now_s, driver_has_it, self._link.word.serial
+        ), self._status()
 
     @property
     def bar_to_control(self) -> Fault | None:
@@ -166,14 +170,18 @@ class Controller:
         """Advise the driver before the zone, and take control when the time has come."""
         ego, estimation, fault = self._ego, self._estimation, self._fault
         self._entry_speed_mps, self._reason = None, ""
-        if crossing is None or crossing.mode in (Mode.HANDED_OVER, Mode.LEFT):
+        lost = estimation.odometry_fault or estimation.odometry.doubt
+        mode = self._crossings.mode
+        if (
+            lost is not None
+            and lost.kind in LOST_SIGNAL
+            and not self._shadow
+            and self._may_enter_unseen()
+        ):
+            self._apply(Event.FAULT, lost.text)
+        elif crossing is None or lost is not None or mode in (Mode.HANDED_OVER, Mode.LEFT):
             return
-        waiting = crossing.mode is Mode.WAITING
-        if lost := estimation.odometry_fault or estimation.odometry.doubt:
-            moving = estimation.blind or (waiting and not ego.standing)
-            if lost.kind in LOST_SIGNAL and moving and crossing.gate.could_be_entering():
-                self._apply(Event.FAULT, lost.text)
-        elif waiting and not crossing.gate.must_take_control(fault=fault is not None):
+        elif mode is Mode.WAITING and not crossing.gate.must_take_control(fault=fault is not None):
             entry = None if fault else crossing.gate.entry_speed_mps()
             if isinstance(entry, Wait):
                 self._reason = entry.text
@@ -184,6 +192,15 @@ class Controller:
             self._apply(Event.TAKE_CONTROL)
         else:
             self._reason = Fault(Kind.TOO_LATE_TO_TAKE_CONTROL).text
+
+    def _may_enter_unseen(self) -> bool:
+        """For an enabled car whose odometry cannot be used: whether it must be braked now."""
+        ego, mode, estimation = self._ego, self._crossings.mode, self._estimation
+        if mode in (Mode.UNCONTROLLED, Mode.STRANDED):
+            return estimation.blind
+        if mode is not Mode.WAITING and not estimation.blind:
+            return False
+        return estimation.least_room_m(mode is Mode.WAITING) < ego.limits.stopping_distance_m
 
     def _pause_or_resume(self, crossing: Crossing, now_s: float) -> None:
         crossing.deliberation.limit_speed(self._pause.driver_mps)

@@ -72,7 +72,7 @@ class Crossing:
         self.deliberation = Deliberation(ego, registration, others, planner, scheduler, priority)
         self.claim = Claim(others)
         self.supervisor = Supervisor(ego, others, self.claim)
-        self._admission = Admission(others)
+        self._admission = Admission(others, ego.settings.protocol.lease_s)
         self.gate = Gate(ego, others, self._admission, self.deliberation.optimizer)
         self._wavering = Wavering(ego.settings.protocol, others)
         self._ego, self._shadow = ego, ego.settings.vehicle.shadow
@@ -178,7 +178,9 @@ class Crossing:
             self._leave_the_tube(now_s, ratio)
         if self.committed and (danger := self._reconsider(now_s, self.nominal)):
             return danger
-        if self._commitment is None and not self._hold_outside(self.nominal):
+        if self._hold_outside(self.nominal):
+            self.supervisor.keep_clear(now_s, self.nominal)
+        elif self._commitment is None:
             self._guard(now_s, self.nominal)
         self.nominal.advance(now_s)
         return None
@@ -276,7 +278,9 @@ class Crossing:
 
     def _hold_outside(self, nominal: NominalTrajectory) -> bool:
         holding = self.mode is Mode.AT_THE_ENTRY
-        self._held_outside = None if self._shadow else self.gate.hold(nominal, holding)
+        self._held_outside = None
+        if not self._shadow and not self.committed:
+            self._held_outside = self.gate.hold(nominal, holding)
         if self._held_outside is not None:
             self.mode = Mode.AT_THE_ENTRY
         elif holding:

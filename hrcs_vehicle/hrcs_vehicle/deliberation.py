@@ -19,6 +19,8 @@ from hrcs_vehicle.planning.optimizer import TrajectoryOptimizer
 from hrcs_vehicle.planning.replanning import Replanning
 from hrcs_vehicle.safety.supervisor import EPISODE_S
 
+_USABLE_SHARE = 0.7  # of a commitment; the rest is for pulling away, and for slower curves
+
 
 class Deliberation:
     """What it changes in the nominal trajectory starts at the next tick."""
@@ -53,8 +55,13 @@ class Deliberation:
         if forecast.note_followers(self._neighbours.followers()) or moved:
             ticket.withdraw()
         self._leaders_tickets = leaders
-        if not ticket.review():
-            return
+        if self._is_too_slow() and not self._ego.fail_safe:
+            ticket.withdraw()  # so that only its own lane waits
+        elif ticket.review():
+            self._propose(nominal)
+
+    def _propose(self, nominal: NominalTrajectory) -> None:
+        ticket, forecast = self.ticket, self.forecast
         past = nominal.until(self._start_s)
         if forecast.ideal_entry_s is None:
             ideal = self.optimizer.plan(past, None, self._neighbours.leaders, whole=True)
@@ -72,6 +79,8 @@ class Deliberation:
         if far or not self.replanning.may_commit(now_s):
             return None
         earlier = permission(protocol, self.ticket.place.ticket, self._neighbours, now_s)
+        if self._is_too_slow() and not ego.fail_safe:
+            earlier = Wait("the driver's speed is too low for protocol.max_commitment_s")
         if isinstance(earlier, Wait):
             self.wait = earlier if at_the_line else self.wait
             return None
@@ -80,7 +89,7 @@ class Deliberation:
         found = self.optimizer.plan(nominal.until(start_s), nominal.motion, cars, whole=True)
         if (
             found is None
-            or found.time_s[-1] - now_s > protocol.max_commitment_s
+            or (found.time_s[-1] - now_s > protocol.max_commitment_s and not self._is_too_slow())
             or not self.optimizer.keeps_the_rules(found, start_s, earlier)
         ):
             self.replanning.note_failed_commit(now_s)
@@ -124,6 +133,11 @@ class Deliberation:
             release_s = self.release_s()
             if until_s is None or abs(release_s - until_s) > EPISODE_S:
                 nominal.wait_until(release_s)
+
+    def _is_too_slow(self) -> bool:
+        """Whether its driver leaves it no time to cross. In `fail_safe` no claim has to run out."""
+        takes_s = self.optimizer.slowed_crossing_s(self._ego.stop_m)
+        return takes_s > _USABLE_SHARE * self._ego.settings.protocol.max_commitment_s
 
     @property
     def _start_s(self) -> float:

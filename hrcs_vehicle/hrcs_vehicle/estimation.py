@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from hrcs_core.records import Command, Inputs
+import math
+
+from hrcs_core.records import Command, Fix, Inputs
 from hrcs_core.settings import Settings
 from hrcs_vehicle.faults import Fault, Kind
 from hrcs_vehicle.missions import Missions
@@ -16,11 +18,29 @@ class Estimation:
         self.odometry_fault: Fault | None = None  # the car does not know where it is on its route
         self.clock_jump_s: float | None = None  # in this tick
         self._settings, self._missions = settings, missions
-        self._now_s = 0.0
+        self._now_s = self._unseen_s = 0.0
+        self._last_fix: Fix | None = None
+        self._entries = {route.point(0.0)[:2] for route in missions.ego.junction.routes.values()}
 
     @property
     def blind(self) -> bool:
         return self.odometry_fault is not None
+
+    @property
+    def is_checking_speed(self) -> bool:
+        doubt = self.odometry.doubt
+        return doubt is not None and doubt.kind is Kind.SPEED_UNCHECKED
+
+    def least_room_m(self, in_a_lane: bool) -> float:
+        """How near the zone the car could be, if it has kept to the limit since its last fix."""
+        ego, fix = self._missions.ego, self._last_fix
+        if fix is None or (abs(fix.speed_mps) <= ego.standing_mps and not self.blind):
+            return math.inf
+        room_m = -ego.sure_position_m
+        if not in_a_lane:  # as the crow flies, to any entry
+            room_m = min(math.dist((fix.x_m, fix.y_m), entry) for entry in self._entries)
+            room_m -= self._settings.odometry.bumper_offset_m
+        return room_m - ego.route.top_speed_mps * (self._unseen_s + self._settings.odometry.grace_s)
 
     def update(self, inputs: Inputs, command: Command, driver_brakes: bool) -> None:
         """Move the estimate on over the tick for which `command` was out."""
@@ -28,6 +48,8 @@ class Estimation:
         measurement, elapsed_s, self._now_s = odometry.measurement, now_s - self._now_s, now_s
         self.odometry_fault, self.clock_jump_s = odometry.fault, None
         self.fault = odometry.first_fault or self._missions.fault
+        self._unseen_s = 0.0 if odometry.fix else self._unseen_s + ego.tick_s
+        self._last_fix = odometry.fix or self._last_fix
         longest_s = 2 * ego.tick_s + self._settings.protocol.clock_tolerance_s
         if not command.active:
             ego.observer.watch(measurement, now_s)

@@ -85,5 +85,5 @@ class Watchdog:
         return (
             word is not None
             and word.registration.crossing == status.crossing
-            and word.phase in _OUTSIDE
+            and word.phase in (*_OUTSIDE, Phase.COMMITTED)  # in STANDBY, that is past the end
         )

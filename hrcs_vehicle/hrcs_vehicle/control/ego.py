@@ -65,6 +65,10 @@ class Ego:
         return rest_m - body.length_m - gap_m >= self.route.end_m(self.junction.max_length_m)
 
     @property
+    def now_s(self) -> float:
+        return self.observer.time_s - self.car.dead_time_s
+
+    @property
     def ahead_s(self) -> float:
         """The time on the nominal trajectory that this tick's command acts on."""
         return self.observer.time_s + self.limits.smoothing_s

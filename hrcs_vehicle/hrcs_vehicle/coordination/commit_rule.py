@@ -24,6 +24,11 @@ class Wait(NamedTuple):
         return self.reason.format(self.car)
 
 
+NOT_LISTED = Wait("not in the coordinator's roster")
+STARTING = Wait("the coordinator is starting, or cannot store its roster")
+NO_ECHO = Wait("no echo from the coordinator within protocol.lease_s")
+
+
 class Situation(NamedTuple):
     """What the commit rule looks at."""
 
@@ -46,7 +51,7 @@ def has_gone_quiet(protocol: ProtocolSettings, car: Neighbour, own: RosterEntry)
 
 
 def _roster_is_ready(s: Situation) -> Wait | None:
-    return None if s.roster.ready else Wait("the coordinator is starting")
+    return None if s.roster.ready else STARTING
 
 
 def _has_a_place(s: Situation) -> Wait | None:
@@ -55,8 +60,7 @@ def _has_a_place(s: Situation) -> Wait | None:
 
 
 def _holds_the_lease(s: Situation) -> Wait | None:
-    late = s.is_overdue(s.own)
-    return Wait("no echo from the coordinator within protocol.lease_s") if late else None
+    return NO_ECHO if s.is_overdue(s.own) else None
 
 
 def _leaders_have_committed(s: Situation) -> Wait | None:
@@ -95,7 +99,7 @@ def permission(
 ) -> Wait | list[Neighbour]:
     """Why the car may not commit, or else the committed cars that its plan must obey."""
     if neighbours.roster is None or neighbours.own is None:
-        return Wait("not in the coordinator's roster")
+        return NOT_LISTED
     if neighbours.roster.word.hold or neighbours.roster.word.stop:
         return Wait("the operator holds the site")
     known = (now_s, protocol, ticket, neighbours.roster, neighbours.own, neighbours.leaders)

@@ -92,6 +92,10 @@ class TrajectoryOptimizer:
         self._driver_mps = limit_mps
         return True
 
+    def slowed_crossing_s(self, from_m: float) -> float:
+        """How long the rest of the route takes at the driver's speed; 0 if it sets none."""
+        return (self.end_m - from_m) / self._driver_mps
+
     def _is_in_junction(self, nodes: Floats) -> np.ndarray:
         step_m = self._settings.step_m
         return (nodes >= self._route.entry_m - step_m) & (nodes <= self._clear_m + step_m)

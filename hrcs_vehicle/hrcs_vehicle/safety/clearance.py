@@ -20,6 +20,19 @@ def stops_by(stop_m: float, position_m: float, speed_mps: float, brake_mps2: flo
     return position_m + speed_mps * speed_mps / (2 * brake_mps2) <= stop_m + 1e-6
 
 
+def reach_m(ego: Ego, car: Neighbour, span_s: float = math.inf) -> float:
+    """How far another car is sure to get within this time of its last fix, even braking fully."""
+    # Taken to brake no softer than this car, a leader is nearest to it when both have stopped.
+    brake_mps2, heard = max(car.body.max_brake_mps2, ego.limits.guard_brake_mps2), car.announcement
+    return heard.sure_position_m + braking_travel_m(heard.sure_speed_mps, brake_mps2, span_s)
+
+
+def behind_m(ego: Ego, car: Neighbour) -> float:
+    """The line on this car's route that leaves the gap to a leader, wherever that comes to rest."""
+    gap_m = ego.settings.rules.standstill_gap_m + car.extra_gap_m
+    return reach_m(ego, car) - car.shift_m - car.body.length_m - gap_m
+
+
 def too_close_to(
     ego: Ego, cars: Sequence[Neighbour], time_s: float, position_m: float, speed_mps: float
 ) -> Neighbour | None:
@@ -58,10 +71,10 @@ def _clear_of(ego: Ego, car: Neighbour, time_s: float, position: float, speed: f
     if rest_m + gap_m > leader_at(math.inf):
         return False
     then_s = time_s - rules.headway_s
-    behind_m = leader_at(then_s)
-    if position + gap_m > leader_at(time_s) or position > behind_m:
+    was_m = leader_at(then_s)
+    if position + gap_m > leader_at(time_s) or position > was_m:
         return False
-    if rest_m <= behind_m:
+    if rest_m <= was_m:
         return True
     # For a headway yet, the rule looks at where the leader has already been.
     known_s = min(heard.firm_until_s - then_s, speed / brake)

@@ -8,7 +8,7 @@ from hrcs_vehicle.coordination.admission import Admission
 from hrcs_vehicle.coordination.commit_rule import Wait
 from hrcs_vehicle.coordination.neighbours import Neighbours
 from hrcs_vehicle.planning.optimizer import TrajectoryOptimizer
-from hrcs_vehicle.safety.clearance import stops_by, too_close_to
+from hrcs_vehicle.safety.clearance import behind_m, stops_by, too_close_to
 from hrcs_vehicle.safety.interventions import limit_entry, stop_at
 
 _FIRST_ECHO_S = 0.5
@@ -28,8 +28,8 @@ class Gate:
     def entry_speed_mps(self) -> float | Wait:
         """The advice to the driver: the fastest entry by the next tick, or why there is none."""
         ego, leaders = self._ego, self._neighbours.leaders
-        if self._admission.wait and not ego.settings.vehicle.shadow:
-            return self._admission.wait
+        if (wait := self._refusal) and not ego.settings.vehicle.shadow:
+            return wait
         wanted_mps = self._optimizer.entry_speed_mps(ego.ahead_s - ego.limits.lead_s, leaders)
         speed_mps, leader = limit_entry(ego, leaders, wanted_mps)
         if speed_mps < ego.settings.planner.min_speed_mps and leaders:
@@ -57,13 +57,7 @@ class Gate:
         speed_mps += limits.tube.estimate_mps
         position_m += limits.tube.estimate_m + 2 * ego.tick_s * speed_mps
         slowing_m = (speed_mps**2 - allowed_mps**2) / (2 * limits.comfort_brake_mps2)
-        return position_m + slowing_m > self._stop_m
-
-    def could_be_entering(self) -> bool:
-        """For a car whose odometry has stopped: whether it could by now need to brake."""
-        ego = self._ego
-        reach_m = ego.sure_position_m + ego.route.top_speed_mps * (ego.ahead_s - ego.sure_at_s)
-        return reach_m > -ego.limits.stopping_distance_m and not ego.settings.vehicle.shadow
+        return position_m + slowing_m > (self._queue_m if self._refusal else self._stop_m)
 
     def objection(self, position_m: float, speed_mps: float) -> Wait | None:
         """Why a car that is here at `ego.ahead_s` may not drive on into the zone."""
@@ -73,7 +67,7 @@ class Gate:
         state = ego.ahead_s + ahead_s, position_m + speed_mps * ahead_s, speed_mps
         if leader := too_close_to(ego, self._neighbours.leaders, *state):
             return Wait("too close behind {} to enter", leader.name)
-        return self._admission.wait
+        return self._refusal
 
     def hold(self, nominal: NominalTrajectory, holding: bool) -> Wait | None:
         """Keep the nominal outside while there is an objection, and say which.
@@ -84,13 +78,26 @@ class Gate:
         now = nominal.motion.state(ego.ahead_s)
         if now[0] >= 0 or (wait := self.objection(*now)) is None:
             return None
-        stop_m = max(self._stop_m, now[0]) if now[1] == 0 else self._stop_m
+        stop_m = max(self._queue_m, now[0]) if now[1] == 0 else self._queue_m
         # Once admitted, a car that is late for a leader brakes less by falling in behind it.
-        brake = limits.guard_brake_mps2 if self._admission.wait else limits.comfort_brake_mps2
-        if not holding and self._admission.registered and not stops_by(stop_m, *now, brake):
+        brake = limits.guard_brake_mps2 if self._refusal else limits.comfort_brake_mps2
+        in_time = stops_by(self._stop_m if self._refusal else stop_m, *now, brake)
+        if not holding and self._admission.registered and not in_time:
             return None
         next_s = ego.ahead_s + ego.tick_s
         late = not stops_by(stop_m, *nominal.motion.state(next_s), limits.comfort_brake_mps2)
         if late and not nominal.is_stopping_at(next_s):
             stop_at(ego, nominal, stop_m, release_s=next_s)
         return wait
+
+    @property
+    def _refusal(self) -> Wait | None:
+        return self._admission.wait(self._ego.now_s)
+
+    @property
+    def _queue_m(self) -> float:
+        """Where to stop: at the entry, or behind a leader that may be held there too."""
+        # The supervisor also allows for the leader's tube, which may lie on either side of it.
+        leaders = self._neighbours.leaders
+        lines_m = [behind_m(self._ego, car) - 2 * car.margins.position_m for car in leaders]
+        return self._ego.short_of_m(min([0.0, *lines_m]))

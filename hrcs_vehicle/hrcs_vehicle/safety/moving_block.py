@@ -24,10 +24,11 @@ from typing import NamedTuple
 
 from hrcs_core.junction import Conflict, ConflictKind
 from hrcs_vehicle.control.ego import Ego
-from hrcs_vehicle.control.model import braking_travel_m, least_time_s
+from hrcs_vehicle.control.model import least_time_s
 from hrcs_vehicle.coordination.claim import Claim
 from hrcs_vehicle.coordination.neighbour import Neighbour
 from hrcs_vehicle.coordination.neighbours import Neighbours
+from hrcs_vehicle.safety.clearance import behind_m, reach_m
 
 
 class Authority(NamedTuple):
@@ -64,13 +65,13 @@ class MovingBlock:
                 max(ego.route.top_speed_mps, speed),
             )
             arrival_s = ego.ahead_s + least_time_s(room_m, speed, accel_mps2, top_mps)
-            if self._reach_m(car, max(arrival_s - car.heard_s, 0.0)) > area.other_end_m:
+            if reach_m(ego, car, max(arrival_s - car.heard_s, 0.0)) > area.other_end_m:
                 self._granted.add(car.crossing)
             elif ego.sure_position_m <= area.start_m:
                 return Authority(area.start_m, car)
         # Ungranted but inside, this car was put there by hand, and the other waits for it.
         unheard = car.announcement.stamp_s < self._opened_s  # since this node started
-        ahead = unheard or self._reach_m(car) > ego.sure_position_m + car.shift_m
+        ahead = unheard or reach_m(ego, car) > ego.sure_position_m + car.shift_m
         return self._behind(car) if area.kind == ConflictKind.MERGING and ahead else _FREE
 
     def _clear_of_intruder(self, car: Neighbour, area: Conflict) -> Authority:
@@ -86,14 +87,7 @@ class MovingBlock:
         return self._behind(car) if area.kind == ConflictKind.MERGING and ahead else _FREE
 
     def _behind(self, car: Neighbour) -> Authority:
-        gap_m = self._ego.settings.rules.standstill_gap_m + car.extra_gap_m
-        return Authority(self._reach_m(car) - car.shift_m - car.body.length_m - gap_m, car)
-
-    def _reach_m(self, car: Neighbour, span_s: float = math.inf) -> float:
-        # Taken to brake no softer than this car, a leader is nearest to it when both have stopped.
-        brake_mps2 = max(car.body.max_brake_mps2, self._ego.limits.guard_brake_mps2)
-        heard = car.announcement
-        return heard.sure_position_m + braking_travel_m(heard.sure_speed_mps, brake_mps2, span_s)
+        return Authority(behind_m(self._ego, car), car)
 
 
 _FREE = Authority(math.inf)

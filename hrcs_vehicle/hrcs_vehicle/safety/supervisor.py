@@ -19,6 +19,7 @@ from hrcs_vehicle.safety.clearance import stops_by, too_close_to
 from hrcs_vehicle.safety.moving_block import Authority, MovingBlock
 
 EPISODE_S = 1.0  # interventions closer together than this count as one
+_NEAR_S = 4.0  # a car further from a conflict area stops short of it, or comes after this one
 
 
 class Intervention(Enum):
@@ -150,5 +151,6 @@ class Supervisor:
 def _went_first(car: Neighbour, place: OrderKey) -> bool:
     """Whether braking beats driving on: not if the other was to cross after this car."""
     assert car.conflict is not None
-    inside = car.announcement.position_m > car.conflict.other_start_m
-    return inside or order_key(car.announcement) < place
+    room_m = car.conflict.other_start_m - car.announcement.position_m
+    near = room_m < _NEAR_S * car.route.top_speed_mps
+    return room_m < 0 or (near and order_key(car.announcement) < place)
