@@ -144,6 +144,16 @@ def test_junctions_with_no_room_between_them_are_one(imported):
     assert_no_touch_is_missed(settings)
 
 
+def test_a_way_that_needs_a_change_of_lane_inside_is_named(imported, tmp_path):
+    links = [("w-c", "c-d", 0, 0), ("s-c", "c-d", 0, 1), ("c-d", "d-e", 0, 0), ("c-d", "d-n", 1, 0)]
+    form = '<connection from="{}" to="{}" fromLane="{}" toLane="{}"/>'
+    listed = "".join(form.format(*link) for link in links)
+    (tmp_path / "x.xml").write_text(f"<connections>{listed}</connections>")
+    nodes, edges = TEE | {"d": (22, 0), "n": (22, 200)}, {"c-d": 'numLanes="2"'}
+    said = imported(nodes, "w-c c-d d-e c-s d-n", edges, ["-x", "x.xml"])[2]
+    assert "need a change of lane: s-c to d-e, w-c to d-n" in said
+
+
 def test_a_roundabout_is_one_junction_with_long_routes(imported):
     ring = {"c": (0, -16), "b": (16, 0), "a": (-16, 0)}
     edges = {}
@@ -152,7 +162,7 @@ def test_a_roundabout_is_one_junction_with_long_routes(imported):
         shape = " ".join(f"{16 * math.cos(a):.2f},{16 * math.sin(a):.2f}" for a in angles)
         edges[name] = f'shape="{shape}" spreadType="center"'
     listed = '<roundabout nodes="a b c" edges="c-b b-a a-c"/>'
-    settings, routes, _ = imported(TEE | ring, "w-a b-e c-s", edges, extra=listed)
+    settings, routes, said = imported(TEE | ring, "w-a b-e c-s", edges, extra=listed)
     assert len(routes) == 9 and {route.lane for route in routes.values()} == {
         "west",
         "east",
@@ -160,7 +170,7 @@ def test_a_roundabout_is_one_junction_with_long_routes(imported):
     }
     back = routes["south_uturn"]
     assert back.inner_roads == ("c-b", "b-a", "a-c") and back.exit_m - back.entry_m > 90
-    assert settings.protocol.max_commitment_s > 30
+    assert settings.protocol.max_commitment_s > 30 and "protocol.max_commitment_s is" in said
     assert_no_touch_is_missed(settings)
 
 

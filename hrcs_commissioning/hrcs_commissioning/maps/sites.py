@@ -10,14 +10,19 @@ from hrcs_commissioning.maps.reading import OpenMap
 from hrcs_core.errors import InputError, one_of
 from hrcs_core.junction import build_junction
 from hrcs_core.junction.streets.account import Account, UnfitJunctionError
-from hrcs_core.junction.streets.importing import commitment_s, entry_speeds, import_junction
+from hrcs_core.junction.streets.importing import (
+    COMMITMENT,
+    LONGEST_COMMITMENT_S,
+    commitment_s,
+    entry_speeds,
+    import_junction,
+    longer_commitment,
+)
 from hrcs_core.settings import Settings, flatten, override
 from hrcs_core.settings.document import normal_key
 from hrcs_core.settings.vehicles import standard_types
 from hrcs_vehicle.safety.drivability import check_drivable
 
-_COMMITMENT = "protocol.max_commitment_s"
-_LONGEST_COMMITMENT_S = 600.0
 _SLOWER = 0.9
 
 
@@ -88,18 +93,15 @@ def import_site(
     )
     vehicle = replace(base.vehicle, route="")
     settings = replace(base, junction=found.site, rules=found.rules, vehicle=vehicle)
-    if _COMMITMENT not in fixed:
-        needed_s = min(commitment_s(found.site, found.rules), _LONGEST_COMMITMENT_S)
-        settings = override(settings, {_COMMITMENT: max(needed_s, base.protocol.max_commitment_s)})
+    if COMMITMENT not in fixed:
+        needed_s = commitment_s(found.site, found.rules)
+        settings = override(settings, {COMMITMENT: max(needed_s, base.protocol.max_commitment_s)})
     account, where = found.account, opened.streets.position(node)
     settings, types = _fit_for_vehicles(
-        override(settings, {}), _COMMITMENT not in fixed, account, where
+        override(settings, {}), COMMITMENT not in fixed, account, where
     )
     if settings.protocol.max_commitment_s != base.protocol.max_commitment_s:
-        account.choices.append(
-            f"{_COMMITMENT} is {settings.protocol.max_commitment_s:g}, so that the slowest "
-            "vehicle can cross from a stop"
-        )
+        account.choices.append(longer_commitment(settings.protocol.max_commitment_s))
     account.choices += entry_speeds(settings.junction)
     notes = [*_about(opened, node, settings), *account.lines()]
     return Site(settings, notes, types, len(account.losses))
@@ -134,10 +136,10 @@ def _fit_for_vehicles(
 
 def _mends(settings: Settings, refusal: str, may_commit_longer: bool) -> dict[str, object]:
     """A step in the setting that a refusal names."""
-    if refusal.startswith(_COMMITMENT):
+    if refusal.startswith(COMMITMENT):
         longer_s = 5.0 * math.ceil(1.1 * settings.protocol.max_commitment_s / 5)
-        possible = may_commit_longer and longer_s <= _LONGEST_COMMITMENT_S
-        return {_COMMITMENT: longer_s} if possible else {}
+        possible = may_commit_longer and longer_s <= LONGEST_COMMITMENT_S
+        return {COMMITMENT: longer_s} if possible else {}
     routes = build_junction(settings).routes.values()
     for route in routes:
         if f"junction.entries.{route.entry}.entry_speed_mps" in refusal:

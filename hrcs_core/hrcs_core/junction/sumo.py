@@ -6,7 +6,7 @@ import gzip
 import logging
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -19,10 +19,18 @@ from hrcs_core.junction.site import JunctionSettings, RuleSettings
 from hrcs_core.junction.streets import line as lines
 from hrcs_core.junction.streets.account import Account, Fact
 from hrcs_core.junction.streets.graph import Lane, Link, StreetMap
-from hrcs_core.junction.streets.importing import Imported, entry_speeds, import_junction
+from hrcs_core.junction.streets.importing import (
+    COMMITMENT,
+    Imported,
+    commitment_s,
+    entry_speeds,
+    import_junction,
+    longer_commitment,
+)
 
 MAX_NET_BYTES = 200_000_000
 _KEY = "junction.sumo_net"
+_FITTED = ("junction.survey_tolerance_m", "rules.lateral_margin_m", COMMITMENT)
 _MOVEMENTS = {"s": "straight", "l": "left", "r": "right", "t": "uturn"}
 _MIRRORED = {"l": "r", "r": "l"}
 _CARS, _BUSES = ("passenger", "private", "evehicle"), ("bus", "coach", "taxi")
@@ -31,19 +39,23 @@ _FASTEST_MPS = 70.0
 _ASTRAY_M = 2.0
 
 
-def import_sumo(site: JunctionSettings, rules: RuleSettings, fixed: frozenset[str]) -> Imported:
-    """The site with its layout replaced by the imported one, so that it needs the file no more."""
+def import_sumo(
+    site: JunctionSettings, rules: RuleSettings, max_commitment_s: float, fixed: Set[str]
+) -> tuple[Imported, float]:
+    """The site with the imported layout, so that it needs the file no more; and its commitment."""
     try:
         status = Path(site.sumo_net).stat()
     except (OSError, ValueError):
         raise SiteError(_KEY, f"{site.sumo_net}: no such file") from None
-    return _imported(site, rules, fixed, (status.st_mtime_ns, status.st_size))
+    # A lower site-wide size would refuse the types in a car's own file; routes bar them instead.
+    kept = frozenset({"junction.max_length_m", *(key for key in _FITTED if key in fixed)})
+    return _imported(site, rules, max_commitment_s, kept, (status.st_mtime_ns, status.st_size))
 
 
 @lru_cache(4)
 def _imported(
-    site: JunctionSettings, rules: RuleSettings, fixed: frozenset[str], version: object
-) -> Imported:
+    site: JunctionSettings, rules: RuleSettings, most_s: float, fixed: Set[str], version: object
+) -> tuple[Imported, float]:
     """Cached, since a study loads its settings many times, and need hear the account only once."""
     try:
         net = read_network(map_bytes(Path(site.sumo_net)), site.sumo_net)
@@ -54,9 +66,13 @@ def _imported(
         raise
     except InputError as error:
         raise SiteError(_KEY, str(error)) from None
-    for line in (found.account + Account(entry_speeds(found.site))).lines():
+    choices = entry_speeds(found.site)
+    if COMMITMENT not in fixed and (needed_s := commitment_s(found.site, found.rules)) > most_s:
+        most_s = needed_s
+        choices.append(longer_commitment(needed_s))
+    for line in (found.account + Account(choices)).lines():
         logging.getLogger(__name__).warning("%s: %s", Path(site.sumo_net).name, line)
-    return found
+    return found, most_s
 
 
 def _pick_node(streets: StreetMap, wanted: str) -> str:

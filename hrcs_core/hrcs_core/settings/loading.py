@@ -190,19 +190,15 @@ def _with_checked_site(settings: Settings, places: Mapping[str, str], source: st
 
 def _with_imported_site(settings: Settings, written: Iterable[str]) -> Settings:
     """The import fits those of the site's settings that the user has left alone."""
-    from hrcs_core.junction.streets.importing import commitment_s
     from hrcs_core.junction.sumo import import_sumo
 
     usual, values = schema.flatten(Settings()), schema.flatten(settings)
     fixed = {*written, *(key for key in usual if values.get(key) != usual[key])}
-    # A lower site-wide size would refuse the types in a car's own file; routes bar them instead.
-    found = import_sumo(
-        settings.junction, settings.rules, frozenset({*fixed, "junction.max_length_m"})
-    )
     protocol = settings.protocol
-    if "protocol.max_commitment_s" not in fixed:
-        needed_s = max(protocol.max_commitment_s, commitment_s(found.site, found.rules))
-        protocol = dataclasses.replace(protocol, max_commitment_s=needed_s)
+    found, needed_s = import_sumo(
+        settings.junction, settings.rules, protocol.max_commitment_s, fixed
+    )
+    protocol = dataclasses.replace(protocol, max_commitment_s=needed_s)
     return dataclasses.replace(settings, junction=found.site, rules=found.rules, protocol=protocol)
 
 

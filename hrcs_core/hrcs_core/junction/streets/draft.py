@@ -119,18 +119,32 @@ def _paths(
         # Across several nodes, one lane of each road out is enough.
         nearest = {path[-1].target.road: path for path in reversed(reached)}
         found += [p for p in reached if len(p) == 1 or nearest[p[-1].target.road] is p]
-    turns = {(link.source.road, link.target.road) for path in found for link in path}
-    for link in links:
-        if (link.source.road, link.target.road) not in turns and not link.turns_back:
-            account.left_out.append(
-                f"the turn from road {link.source.road} to {link.target.road}, which no route "
-                "reaches without a change of lane or a detour"
-            )
-    for road in sorted({link.source.road for link in links}):
-        for lane in streets.roads[road]:
-            if not inside(lane) and not streets.out_of.get(lane):
-                account.left_out.append(f"lane {lane.id}, which leads nowhere")
+    _tell_of_the_rest(streets, [k for k in links if not too_tight(k)], found, inside, account)
     return found
+
+
+def _tell_of_the_rest(
+    streets: StreetMap,
+    links: Sequence[Link],
+    paths: Sequence[tuple[Link, ...]],
+    inside: Callable[[Lane], bool],
+    account: Account,
+) -> None:
+    """The movements that need a change of lane, and the lanes that no path uses."""
+    made = {(path[0].source.road, path[-1].target.road) for path in paths}
+    for start in sorted({link.source.road for link in links if not inside(link.source)}):
+        reached: set[Lane] = set()
+        roads = {start}
+        while onward := {k.target for k in links if k.source.road in roads} - reached:
+            reached |= onward
+            roads = {lane.road for lane in onward if inside(lane)}
+        for end in sorted({lane.road for lane in reached if not inside(lane)}):
+            if (start, end) not in made:
+                account.facts.append(("the ways that need a change of lane:", f"{start} to {end}"))
+    used = {link.source for path in paths for link in path}
+    for road in sorted({link.source.road for link in links}):
+        unused = (lane for lane in streets.roads[road] if lane not in used)
+        account.facts += [("the lanes that no route uses:", lane.id) for lane in unused]
 
 
 def _shortest(

@@ -19,6 +19,8 @@ from hrcs_core.junction.streets.graph import StreetMap
 from hrcs_core.junction.streets.shaping import Shaped, shape
 from hrcs_core.junction.sweep import Size
 
+COMMITMENT = "protocol.max_commitment_s"
+LONGEST_COMMITMENT_S = 600.0
 LEAST_MARGIN_M = 0.2
 _TOLERANCES_M = (0.1, 0.15)
 _WORTH_SMOOTHING = 0.95  # a coarser tolerance must cut the time through the site to this share
@@ -198,4 +200,9 @@ def commitment_s(site: JunctionSettings, rules: RuleSettings) -> float:
         # v^2 <= v_j^2 + 2 a |s - s_j| for every j: it speeds up and slows down at a = 0.8 m/s2.
         speeds = np.sqrt((squares + 1.6 * np.abs(places[:, None] - places)).min(axis=1))
         longest_s = max(longest_s, float((2 * np.diff(places) / (speeds[1:] + speeds[:-1])).sum()))
-    return 5.0 * math.ceil(longest_s / 0.8 / 5)
+    return min(5.0 * math.ceil(longest_s / 0.8 / 5), LONGEST_COMMITMENT_S)
+
+
+def longer_commitment(time_s: float) -> str:
+    """In words, for an account."""
+    return f"{COMMITMENT} is {time_s:g}, so that the slowest vehicle can cross from a stop"
