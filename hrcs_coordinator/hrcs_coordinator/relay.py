@@ -148,7 +148,10 @@ class Relay:
         """Forget every silent car and end the wait at start-up, on an operator's word."""
         silent = [key for key in self._cars if self._is_silent(key) or self._is_unheard(key)]
         for key, car in self._cars.items():
-            if key not in silent and car.entry.announcement.position_m >= 0:
+            heard = car.entry.announcement
+            who = heard.registration
+            end_m = self._junction.routes[who.route].end_m(who.body.length_m)
+            if key not in silent and 0 <= heard.position_m < end_m:
                 return False, f"the site is not empty: {key[0]} is announcing from the zone"
         for key in silent:
             self._remove(key)

@@ -71,6 +71,12 @@ def test_a_car_that_restarts_just_past_the_end_of_its_route_is_given_back_to_its
     assert summary_of([Arrival(0, "north")], FAIL_SAFE, script)["outcome"] == "safe"
 
 
+def test_a_driver_is_not_handed_a_bus_too_near_a_car_that_has_stopped_past_the_end():
+    arrivals = [Arrival(0, "west", "right"), Arrival(6, "north", type="bus")]
+    script = "faults.script=power_loss car 1 at 196m for 12s"
+    assert summary_of(arrivals, FAIL_SAFE, script)["collisions"] == 0
+
+
 def test_in_flow_a_dead_node_is_announced_by_its_bridge_but_a_dead_car_is_hit():
     arrivals = [Arrival(0, "north"), Arrival(1.6, "north")]
     for kind, collisions in [("node_restart", 0), ("power_loss", 1)]:

@@ -156,8 +156,12 @@ class Controller:
                 self._apply(Event.RECOVER)
             return
         followed, crossing = self._apply(*_REQUESTS[request]), self._crossings.current
-        if followed and request == Request.ENABLE and crossing is not None:
+        if not followed or crossing is None:
+            return
+        if request == Request.ENABLE:
             crossing.neighbours.forget_unheard()
+        elif self._state == State.DISABLED and crossing.mode is Mode.HANDED_OVER:
+            crossing.leave()  # parked past the end, it need not be released by hand
 
     def _hear(self) -> None:
         assert self._link.roster is not None

@@ -42,7 +42,8 @@ class Crossings:
         if crossing is None or crossing.mode is Mode.LEFT:
             # A car on the route is announced even when disabled: others must know that it is there.
             # A node that has just started may have left an entry behind, and signs off for it.
-            until_m = ego.clear_m if self._count else ego.end_m + reach_m
+            last_m = ego.last_reach_m(ego.route) + ego.car.length_m if ego.fail_safe else ego.end_m
+            until_m = ego.clear_m if self._count else last_m + reach_m
             guess = position_m >= 0 and self._missions.any_route and self._may_be_listed(roster)
             if not blind and not guess and position_m < until_m and (near or position_m >= 0):
                 self._open()

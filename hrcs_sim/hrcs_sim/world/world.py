@@ -23,6 +23,7 @@ from hrcs_sim.world.fleet import CarSettings, Slots
 from hrcs_sim.world.plant import SAME_TIME_S
 from hrcs_sim.world.trip import WAKE_S, Trip, plan_trip
 
+_SIGN_OFF_S = 10.0  # at the limit; in `fail_safe` a car is announced for a while past its end
 _IDLE_SKIP_S = 60.0
 
 
@@ -226,16 +227,18 @@ class World:
                 self._slots.give_back(car.slot)
 
     def _within_reach(self, car: Car) -> bool:
-        """Whether the longest follower could touch it before that is handed back in its turn."""
+        """Whether a follower could touch it, or its controller still thinks that one could."""
         longest_m = self.settings.junction.max_length_m
         reach_m = car.route.end_m(longest_m) + car.vehicle_type.length_m
-        return self._lingers and car.tail_m < reach_m
+        listed = self.settings.protocol.fail_safe and car.status and car.status.crossing != 0
+        return self._lingers and (car.tail_m < reach_m or bool(listed))
 
     def _watch_progress(self) -> None:
         """Creeping is no progress, and nor is driving on for ever past the route's end."""
         for car in self.cars:
             length_m = car.vehicle_type.length_m
-            position_m = min(car.plant.position_m, car.route.end_m(length_m) + length_m)
+            last_m = car.route.end_m(length_m) + length_m + _SIGN_OFF_S * car.route.top_speed_mps
+            position_m = min(car.plant.position_m, last_m)
             if position_m > self._progress_m.get(car.name, -math.inf) + 0.1 * length_m:
                 self._progress_m[car.name] = position_m
                 self._moved_s = self.now_s

@@ -59,10 +59,10 @@ class Ego:
 
     @property
     def is_out_of_reach(self) -> bool:
-        """Whether, even braking fully, its tail will pass the end of every follower's route."""
+        """Whether, even braking fully, it leaves any follower's driver the room to stop."""
         body, gap_m = self.limits.body, self.settings.rules.standstill_gap_m
         rest_m = self.sure_position_m + braking_travel_m(self.sure_speed_mps, body.max_brake_mps2)
-        return rest_m - body.length_m - gap_m >= self.route.end_m(self.junction.max_length_m)
+        return rest_m - body.length_m - gap_m >= self.last_reach_m(self.route)
 
     @property
     def now_s(self) -> float:
@@ -81,6 +81,10 @@ class Ego:
     def held(self) -> bool:
         """Standing on its brakes, so that any speed that is measured is noise."""
         return self.standing and self.observer.accel_mps2 < 0
+
+    def last_reach_m(self, route: Route) -> float:
+        """Where the longest vehicle rests, if its driver brakes comfortably from the hand-over."""
+        return route.end_m(self.junction.max_length_m) + self.limits.comfort_distance_m
 
     def short_of_m(self, line_m: float) -> float:
         """Where the nominal must rest, for the true car to stay behind this line."""

@@ -66,8 +66,7 @@ class BlockTiming:
         assert car.course is not None
         ego = self._ego
         gap_m = ego.settings.rules.standstill_gap_m + car.extra_gap_m
-        # It signs off once it is sure to leave room for any vehicle's last metre.
-        last_m = car.route.end_m(ego.junction.max_length_m)
+        last_m = ego.last_reach_m(car.route)  # about where it signs off
         times = _time_of_reach(
             car, np.minimum(rest_m + car.shift_m, last_m) + car.body.length_m + gap_m
         )
