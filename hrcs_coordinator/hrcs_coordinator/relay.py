@@ -276,27 +276,30 @@ class Relay:
 
     def _note_restart(self, new: Announcement) -> None:
         """A new node with a known id, where that car could be, may be the same car restarted."""
-        routes = self._junction.routes
         for key, old in self._cars.items():
             if key == _key(new.registration):
                 break  # only its elders
             was = old.entry.announcement
             if (
                 was.registration.vehicle_id == new.registration.vehicle_id
-                and routes[was.registration.route].lane == routes[new.registration.route].lane
+                and self._may_go_on(was.registration.route, new)
                 and new.position_m >= was.position_m - was.registration.body.length_m
             ):
                 old.successor = _key(new.registration)
+
+    def _may_go_on(self, route: str, new: Announcement) -> bool:
+        """In the zone the car is still steered along its old route, whatever its new node says."""
+        routes, new_route = self._junction.routes, new.registration.route
+        return route == new_route or (
+            new.position_m < 0 and routes[route].lane == routes[new_route].lane
+        )
 
     def _hand_down(self, key: _Key, successor: _Key) -> None:
         """Replace a restarted car's old entry. It keeps its turn, since others stand waiting."""
         old, heir = self._cars[key].entry, self._cars.get(successor)
         self._remove(key)
-        turn, route = old.turn, old.announcement.registration.route
-        if heir is None or heir.entry.announcement.registration.route != route:
-            return  # on another route it has other rivals, who may be under way
-        if turn and _claims(heir.entry.announcement):
-            heir.entry = replace(heir.entry, turn=min(turn, heir.entry.turn or turn))
+        if heir and old.turn and _claims(heir.entry.announcement):
+            heir.entry = replace(heir.entry, turn=min(old.turn, heir.entry.turn or old.turn))
 
     def _is_silent(self, key: _Key) -> bool:
         return self._silence_s(key) > self._protocol.lease_s

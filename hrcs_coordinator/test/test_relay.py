@@ -224,10 +224,11 @@ def test_a_node_restarted_in_the_junction_inherits_its_turn(first_heard):
     assert by_turn(bench.roster(SETTINGS.protocol.lease_s + 0.2)) == [("a", 2), ("b", 1)]
 
 
-def test_a_node_restarted_on_another_route_of_its_lane_replaces_its_entry_but_goes_last():
+def test_a_node_restarted_on_another_route_in_the_zone_is_refused_and_replaces_nothing():
     bench = fail_safe_bench()
     bench.say(replace(C, boot=2, crossing=99, route="north_left"), **STRANDED)
-    assert by_turn(bench.roster(SETTINGS.protocol.lease_s + 0.2)) == [("b", 1), ("a", 2)]
+    assert [refusal.boot for refusal in bench.roster().refusals] == [2]
+    assert by_turn(bench.roster(2 * SILENCE_S))[0] == ("a", 1)
 
 
 def test_a_restarted_relay_forgets_no_car_no_turn_and_no_stop():

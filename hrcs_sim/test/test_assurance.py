@@ -266,3 +266,11 @@ def test_a_crawling_driver_never_blocks_the_other_lanes_for_good(level):
     other = track.add("b", "east_straight")
     track.until(lambda: other.position_m > END_M)
     assert slow.position_m > CLEAR_M if level == FAIL_SAFE else "too low" in slow.status.reason
+
+
+def test_a_driver_at_three_times_the_limit_is_still_held_outside():
+    track = Track("junction.speed_limit_mps=5")
+    track.relay = Relay(track.settings, 2)
+    car = track.add("a", "north_straight", -120.0, 15.0)
+    track.run(15)
+    assert car.stands and car.position_m < 0

@@ -12,6 +12,8 @@ from hrcs_vehicle.missions import Missions
 from hrcs_vehicle.planning import Planner
 from hrcs_vehicle.states import BRAKING
 
+_KEEP = 1.2  # times the distance at which it opens, so that noise does not end a crossing
+
 
 class Crossings:
     def __init__(
@@ -36,8 +38,12 @@ class Crossings:
     def open_or_end(self, state: State, roster: Roster | None) -> None:
         """For a car that the controller is not driving."""
         ego, crossing, blind = self._missions.ego, self.current, self._estimation.blind
-        position_m, reach_m = ego.observer.position_m, 2 * ego.limits.comfort_distance_m
-        near = state in (State.STANDBY, State.FAULT) and position_m > -reach_m
+        position_m, limits = ego.observer.position_m, ego.limits
+        # A driver may come faster than the zone's limit, and must then be announced sooner.
+        speed_mps = max(ego.observer.speed_mps, limits.cruise_speed_mps)
+        reach_m = 2 * limits.distance_to_stop_m(speed_mps, limits.comfort_brake_mps2)
+        keep = _KEEP if self.mode is Mode.WAITING else 1.0
+        near = state in (State.STANDBY, State.FAULT) and position_m > -keep * reach_m
         off_route = self._estimation.odometry.off_route
         if crossing is None or crossing.mode is Mode.LEFT:
             # A car on the route is announced even when disabled: others must know that it is there.

@@ -86,7 +86,7 @@ class BlockTiming:
             return None
         ego = self._ego
         node = max(int(np.searchsorted(rest_m, line_m, side="right")) - 1, 0)
-        share = max(line_m - rest_m[node], 0.0) / (rest_m[node + 1] - rest_m[node])
+        share = max(line_m - rest_m[node], 0.0) / max(rest_m[node + 1] - rest_m[node], 1e-9)
         way_m = share * (nodes[node + 1] - nodes[node])
         speed = float(np.sqrt(np.interp(share, (0, 1), speeds[node : node + 2] ** 2)))
         room_m = line_m - ego.limits.margins.position_m - nodes[node] - way_m
