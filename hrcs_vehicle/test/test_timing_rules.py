@@ -42,6 +42,15 @@ def test_a_car_enters_a_conflict_area_when_the_rivals_tail_has_left_it():
     assert times("lateral", rival, Margins(2.0, 0.0, 0.1)) == {148: pytest.approx(3.1)}
 
 
+def test_a_fast_car_is_handed_over_with_room_to_slow_to_the_speed_of_its_leader():
+    scene = Scene(100.0, 10.0, other("a", "north_straight", 170.0, 3.0))
+    ego, cars = scene.ego, scene.neighbours.leaders
+    rules = TimingRules(ego.settings, ego.route, ego.limits.margins)
+    gap_m = 170 + 3 * (rules.hand_over(NODES, 14.0, ego.limits, cars)[-1] - NOW_S) - 4 - NODES[-1]
+    assert 11**2 / (2 * 6.5) + 11 * 0.2 < gap_m < 17
+    assert rules.hand_over(NODES, 3.0, ego.limits, cars)[-1] == -np.inf
+
+
 def test_an_opposite_car_sets_only_the_order_of_exit():
     opposite = other("a", "south_straight", 130.0, 10.0)
     assert times("lateral", opposite) == times("rear_end", opposite) == {}

@@ -29,8 +29,8 @@ class Ahead(NamedTuple):
 class Driver:
     """Asks for a speed and an acceleration, whether or not the bridge lets them through.
 
-    With a run-up it always wants `wanted_mps`. Without one it is content with the speed limit while
-    the controller drives, and holds the speed at which it is handed the car.
+    With a run-up it wants `wanted_mps` up to the junction and through it. Without one it is content
+    with the speed limit while the controller drives. Handed the car at the end, it does not slow.
     """
 
     def __init__(
@@ -69,11 +69,12 @@ class Driver:
 
     def _wish_mps(self, speed_mps: float, drives: bool, leaving: bool) -> float:
         top_mps = self._route.top_speed_mps
-        if self._wanted_mps is not None:
+        if self._wanted_mps is not None and not leaving:
             return self._wanted_mps
         if not drives:
             self._handed_mps = None
             return top_mps
         if self._handed_mps is None:
             self._handed_mps = speed_mps
-        return max(self._handed_mps, _LEAVING_SHARE * top_mps) if leaving else self._handed_mps
+        least_mps = max(self._wanted_mps or 0.0, _LEAVING_SHARE * top_mps) if leaving else 0.0
+        return max(self._handed_mps, least_mps)

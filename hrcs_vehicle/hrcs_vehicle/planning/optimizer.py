@@ -29,7 +29,7 @@ from hrcs_vehicle.planning.request import Limits, PlanRequest
 from hrcs_vehicle.planning.timing import Steps, TimingRules
 
 _REFERENCE_MASS_KG = 1200.0
-_BLOCK_PASSES = 3  # solves for one plan in `fail_safe`, whose rule depends on the speeds found
+_BLOCK_PASSES = 3  # solves for one plan, since two of the rules depend on the speeds found
 _BLOCK_BINDS_S = 0.4  # those passes leave a plan up to about this much later than it need be
 _COARSE = 5  # steps merged into one, beyond the horizon
 _RAMP_STEPS = 10  # over which the buffer is won back, so that it never calls for sharp braking
@@ -70,18 +70,16 @@ class TrajectoryOptimizer:
         self._slow_mps = route.top_speed_mps / 2
         self._has_slow_steps = bool(self._limits.min() < self._slow_mps)
         self.crossing_speed_mps = float(self._limits[self._is_in_junction(self._grid)].min())
-        self._block = BlockTiming(ego) if ego.fail_safe else None
+        self._block, self._fail_safe = BlockTiming(ego), ego.fail_safe
         self._driver_mps = math.inf
         self._held: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
         self._planned_at_m = -math.inf
 
     def note_echo(self, age_s: float) -> None:
-        if self._block is not None:
-            self._block.note_echo(age_s)
+        self._block.note_echo(age_s)
 
     def note_claim(self, now_s: float) -> None:
-        if self._block is not None:
-            self._block.note_claim(now_s)
+        self._block.note_claim(now_s)
 
     def limit_speed(self, driver_mps: float) -> bool:
         """Keep below the driver's speed. True if that has changed enough to need a new plan."""
@@ -128,6 +126,7 @@ class TrajectoryOptimizer:
         start_s, start_m, speed = past.time_s[-1], past.position_m[-1], past.speed_mps[-1]
         nodes, limits, near = self._nodes(start_m, 0 if whole else self._settings.horizon_steps)
         rear_end, lateral = self._times(nodes, cars)
+        rules = np.maximum(rear_end, lateral)
         speeds = guess.speeds_at(nodes) if guess else None
         self.plans += 1
         for attempt in range(_BLOCK_PASSES):
@@ -136,9 +135,12 @@ class TrajectoryOptimizer:
             if found is None:
                 return None
             speeds = found.speed_mps
-            if self._block is None or attempt == _BLOCK_PASSES - 1:
+            if attempt == _BLOCK_PASSES - 1:
                 break
-            block = self._block.earliest(nodes, speeds, cars)
+            if self._fail_safe:
+                block = self._block.earliest(nodes, speeds, cars)
+            else:
+                block = self._timing.hand_over(nodes, speeds[-1], self._tightened, cars)
             if speed > 0:  # no plan can be later than braking makes it
                 block = np.minimum(block, start_s + self._slowest_times(nodes, speed))
             if (start_s + found.time_s >= block - _SOLVER_SLACK_S).all():
@@ -149,8 +151,7 @@ class TrajectoryOptimizer:
         if request.soft_not_before_s is not None:
             earliest = np.maximum(earliest, request.soft_not_before_s)
         binding = found.time_s < earliest + _WORTH_A_PLAN_S
-        rules = np.maximum(rear_end, lateral)
-        if self._block is not None:  # at the speeds found, its rule binds at other nodes
+        if self._fail_safe:  # at the speeds found, its rule binds at other nodes
             rules = self._earliest(nodes, found.speed_mps, cars)
             binding = start_s + found.time_s < rules + _BLOCK_BINDS_S
         self._held = (nodes[binding], rules[binding])
@@ -196,7 +197,7 @@ class TrajectoryOptimizer:
     def _earliest(self, nodes: Floats, speeds: Floats, cars: Sequence[Neighbour]) -> Floats:
         """All the timing rules together, for a car with these speeds."""
         earliest = np.maximum(*self._times(nodes, cars))
-        if self._block is None:
+        if not self._fail_safe:
             return np.asarray(earliest)
         return np.maximum(earliest, self._block.earliest(nodes, speeds, cars))
 

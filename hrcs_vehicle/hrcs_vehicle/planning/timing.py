@@ -23,6 +23,7 @@ import numpy as np
 from hrcs_core.junction import ConflictKind, Route
 from hrcs_core.records import Floats, Margins
 from hrcs_core.settings import Settings
+from hrcs_vehicle.control.tightening import TightenedLimits
 from hrcs_vehicle.coordination.neighbour import Neighbour
 
 _PARTS = 6
@@ -95,6 +96,22 @@ class TimingRules:
             clear_s = car.course.time_past(conflict.other_end_m + theirs.position_m)
             clear_s += self._margins.clock_s + theirs.clock_s
             self._hold(earliest, nodes, conflict.start_m - self._margins.position_m, clear_s)
+        return earliest
+
+    def hand_over(
+        self, nodes: Floats, speed_mps: float, limits: TightenedLimits, cars: Sequence[Neighbour]
+    ) -> Floats:
+        """End so far behind a slower leader that the driver can shed the difference in speed."""
+        earliest = np.full(len(nodes), -np.inf)
+        for car in cars:
+            if car.course is None or car.route.exit_lane != self._route.exit_lane:
+                continue
+            closing_mps = speed_mps - float(car.course.speed_mps[-1])
+            if closing_mps > 0:
+                closing_mps += limits.margins.speed_mps + car.margins.speed_mps
+                room_m = limits.distance_to_stop_m(closing_mps, limits.sure_brake_mps2)
+                room_m += car.shift_m + car.body.length_m + car.margins.position_m
+                earliest[-1] = max(earliest[-1], car.course.time_past(nodes[-1] + room_m))
         return earliest
 
     def exit_order(self, nodes: Floats, cars: Sequence[Neighbour]) -> Floats:
