@@ -279,20 +279,22 @@ class Relay:
         for key, old in self._cars.items():
             if key == _key(new.registration):
                 break  # only its elders
-            was = old.entry.announcement
-            if (
-                was.registration.vehicle_id == new.registration.vehicle_id
-                and self._may_go_on(was.registration.route, new)
-                and new.position_m >= was.position_m - was.registration.body.length_m
-            ):
+            if key[0] == new.registration.vehicle_id and self._may_be(old.entry.announcement, new):
                 old.successor = _key(new.registration)
 
-    def _may_go_on(self, route: str, new: Announcement) -> bool:
-        """In the zone the car is still steered along its old route, whatever its new node says."""
-        routes, new_route = self._junction.routes, new.registration.route
-        return route == new_route or (
-            new.position_m < 0 and routes[route].lane == routes[new_route].lane
-        )
+    def _may_be(self, was: Announcement, new: Announcement) -> bool:
+        """Whether a car that was there could now be here.
+
+        Until it is out of the junction a car is steered along its old route, whatever its new node
+        says. Before the zone and on the exit lane, routes that share the lane are the same road.
+        """
+        before, now = (self._junction.routes[each.registration.route] for each in (was, new))
+        length_m = was.registration.body.length_m
+        least_m = was.position_m - length_m
+        if now.exit_lane == before.exit_lane and new.position_m - length_m > now.exit_m:
+            return new.position_m - now.exit_m >= least_m - before.exit_m
+        same_road = now is before or (now.lane == before.lane and new.position_m < 0)
+        return same_road and new.position_m >= least_m
 
     def _hand_down(self, key: _Key, successor: _Key) -> None:
         """Replace a restarted car's old entry. It keeps its turn, since others stand waiting."""

@@ -231,6 +231,13 @@ def test_a_node_restarted_on_another_route_in_the_zone_is_refused_and_replaces_n
     assert by_turn(bench.roster(2 * SILENCE_S))[0] == ("a", 1)
 
 
+def test_a_node_restarted_on_the_exit_lane_need_not_know_where_it_came_from():
+    bench = fail_safe_bench()
+    bench.say(C, **CLAIM, position_m=170.0)
+    bench.say(replace(C, boot=2, crossing=99, route="east_left"), **STRANDED, position_m=178.0)
+    assert by_turn(bench.roster(SETTINGS.protocol.lease_s + 0.2)) == [("a", 2), ("b", 1)]
+
+
 def test_a_restarted_relay_forgets_no_car_no_turn_and_no_stop():
     bench = fail_safe_bench()
     bench.relay.operator.stop(0.0)

@@ -4,7 +4,7 @@ import pytest
 from track import Track
 
 from hrcs_coordinator.relay import Relay
-from hrcs_core.records import Cause, Override, Phase, State
+from hrcs_core.records import Cause, Mission, Override, Phase, Request, State
 from hrcs_core.settings import load_settings
 from hrcs_sim.demand.arrivals import Arrival
 from hrcs_sim.running.simulation import simulate
@@ -274,3 +274,17 @@ def test_a_driver_at_three_times_the_limit_is_still_held_outside():
     car = track.add("a", "north_straight", -120.0, 15.0)
     track.run(15)
     assert car.stands and car.position_m < 0
+
+
+def test_a_node_that_restarts_on_the_wrong_route_stands_until_a_mission_mends_that():
+    track = Track(FAIL_SAFE)
+    old = track.add("a", "north_left", 100.0, 0.0)
+    track.run(1)
+    track.cars.remove(old)
+    car = track.add("a", "north_straight", old.position_m, 0.0, boot=2)
+    track.run(5)
+    assert car.stands and "already uses the id" in car.status.reason
+    car.route, car.mission = old.route, Mission("north_left")
+    track.run(3)
+    car.request = Request.ENABLE
+    finish(track, car)

@@ -133,7 +133,8 @@ class Controller:
         missions.receive(inputs.mission)
         # The route may change between crossings, or when a car not under control is not on it.
         strayed = odometry.off_route and self._state not in IN_CONTROL
-        lost = odometry.fix and (strayed or (missions.fault and self._state not in DRIVING))
+        in_doubt = (missions.fault or self._link.is_listed_twice) and self._state not in DRIVING
+        lost = odometry.fix and (strayed or in_doubt)
         between = self._crossings.mode in (Mode.WAITING, Mode.LEFT)
         if missions.update(odometry, between or bool(lost)):
             self._ego.observer.watch(odometry.measurement, inputs.now_s)

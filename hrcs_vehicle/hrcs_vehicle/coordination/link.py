@@ -27,6 +27,14 @@ class Link:
     def word(self) -> OperatorWord:
         return self.roster.word if self.roster else _NO_WORD
 
+    @property
+    def is_listed_twice(self) -> bool:
+        """Whether it is refused for an older entry with its id, perhaps on its true route."""
+        if self.roster is None or self.fault is None or self.fault.kind is not Kind.REFUSED:
+            return False
+        listed = (entry.announcement.registration for entry in self.roster.entries)
+        return any(who.vehicle_id == self._name[0] and who.boot != self._name[1] for who in listed)
+
     def take_instruction(self) -> Request:
         """The operator's newest request to this car, once. Those from before its start are void."""
         if self.roster is None:
