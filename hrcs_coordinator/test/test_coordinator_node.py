@@ -139,7 +139,7 @@ def test_a_killed_coordinator_forgets_no_car_and_no_stop_and_doubts_a_bad_disk(r
     output = ros.run(STAGE + CRASH, COORDINATOR)
     seen = json.loads(next(line for line in output.splitlines() if line.startswith("{")))
     assert (seen["remembered"], seen["stop"]) == (["red"], True)
-    assert "forgot red" in seen["declared"]
+    assert "taken to be empty" in seen["declared"]  # a repeated call no longer names red
     assert "a restart would forget this" in seen["unstored"]
     assert seen["ready_unstored"] is False
     assert seen["damaged"] == 2 and "memory is damaged" in output

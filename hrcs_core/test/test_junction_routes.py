@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 from hrcs_core.errors import InputError
 from hrcs_core.junction import build_junction
@@ -192,7 +193,8 @@ def test_a_sites_fault_is_traced_to_its_line(tmp_path):
 
 def test_the_manuals_layouts_are_sound_and_give_the_routes_it_names():
     page = Path(__file__).resolve().parents[2] / "docs" / "junctions.md"
-    arms, lanes, routes = re.findall(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL)
+    arms, lanes, routes, pocket = re.findall(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL)
+    assert "shares_lane_with" in yaml.safe_load(pocket)["junction"]["entries"]["gate_pocket"]
     sites = [build_junction(settings_from_yaml(text)) for text in (arms, lanes, lanes + routes)]
     for site in sites:
         assert all(site.hold_line_m(name, CAR) > 140 for name in site.routes)

@@ -13,7 +13,9 @@ from unittest.mock import patch
 
 from hrcs_core.records import Announcement
 from hrcs_vehicle.bridge.watchdog import Watchdog
+from hrcs_vehicle.coordination.admission import Admission
 from hrcs_vehicle.coordination.lane_order import LaneOrder
+from hrcs_vehicle.coordination.neighbours import Neighbours
 from hrcs_vehicle.coordination.wavering import Wavering
 
 
@@ -39,6 +41,17 @@ def _by_its_present_position(self: LaneOrder, other: Announcement, registered_fi
 
 
 @contextmanager
+def _an_old_position_counts_as_new() -> Iterator[None]:
+    """The release also admitted a car however long ago it, or any car near it, was last heard."""
+    with (
+        patch.object(LaneOrder, "is_ahead", _by_its_present_position),
+        patch.object(Admission, "wait", lambda self, _: self._wait),
+        patch.object(Neighbours, "followers", lambda *_, **__: []),
+    ):
+        yield
+
+
+@contextmanager
 def _nobody_allows_for_a_dead_car() -> Iterator[None]:
     with (
         patch.object(Watchdog, "stop_announcement", lambda *_: None),
@@ -51,7 +64,7 @@ RELEASED_FAULTS = {
     "lane order from an old position": ReleasedFault(
         "flow",
         frozenset({"radio_silence", "radio_up", "radio_down"}),
-        lambda: patch.object(LaneOrder, "is_ahead", _by_its_present_position),
+        _an_old_position_counts_as_new,
     ),
     "a committed car's node dies": ReleasedFault(
         "fail_safe", frozenset({"node_restart", "power_loss"}), _nobody_allows_for_a_dead_car
