@@ -1,5 +1,7 @@
 """What each level of assurance promises, with faults aimed at the worst moments."""
 
+from dataclasses import replace
+
 import pytest
 from track import Track
 
@@ -288,3 +290,13 @@ def test_a_node_that_restarts_on_the_wrong_route_stands_until_a_mission_mends_th
     track.run(3)
     car.request = Request.ENABLE
     finish(track, car)
+
+
+@pytest.mark.parametrize("jump_m", [-5.0, 5.0])
+def test_odometry_that_jumps_just_before_the_zone_is_not_taken_into_it(jump_m):
+    track = Track(FAIL_SAFE)
+    car = track.add("a", "north_straight", -80.0)
+    track.run(1)
+    car.spoil_fix = lambda fix: replace(fix, y_m=fix.y_m + jump_m)
+    track.run(5)
+    assert car.stands and car.position_m < 0 and "jumped" in car.status.reason

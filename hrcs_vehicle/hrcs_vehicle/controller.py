@@ -141,7 +141,8 @@ class Controller:
             if crossing is not None:
                 crossing.leave()  # it signs off from the route that it was on
         driver_brakes = inputs.override.cause == Cause.DRIVER and self._state in UNDER_WAY
-        estimation.update(inputs, self._command, driver_brakes)
+        driving_up = self._state == State.STANDBY and self._crossings.mode is Mode.WAITING
+        estimation.update(inputs, self._command, driver_brakes, driving_up and not self._shadow)
         if crossing is not None and estimation.clock_jump_s is not None:
             crossing.follow_the_clock(estimation.clock_jump_s)
         if crossing is not None and not estimation.blind:
@@ -177,12 +178,7 @@ class Controller:
         self._entry_speed_mps, self._reason = None, ""
         lost = estimation.odometry_fault or estimation.odometry.doubt
         mode = self._crossings.mode
-        if (
-            lost is not None
-            and lost.kind in LOST_SIGNAL
-            and not self._shadow
-            and self._may_enter_unseen()
-        ):
+        if lost is not None and not self._shadow and self._may_enter_unseen(lost):
             self._apply(Event.FAULT, lost.text)
         elif crossing is None or lost is not None or mode in (Mode.HANDED_OVER, Mode.LEFT):
             return
@@ -198,9 +194,11 @@ class Controller:
         else:
             self._reason = Fault(Kind.TOO_LATE_TO_TAKE_CONTROL).text
 
-    def _may_enter_unseen(self) -> bool:
+    def _may_enter_unseen(self, fault: Fault) -> bool:
         """For an enabled car whose odometry cannot be used: whether it must be braked now."""
         ego, mode, estimation = self._ego, self._crossings.mode, self._estimation
+        if fault.kind not in LOST_SIGNAL:
+            return fault.kind is Kind.ODOMETRY_JUMP
         if mode in (Mode.UNCONTROLLED, Mode.STRANDED):
             return estimation.blind
         if mode is not Mode.WAITING and not estimation.blind:

@@ -10,6 +10,8 @@ from hrcs_vehicle.faults import Fault, Kind
 from hrcs_vehicle.missions import Missions
 from hrcs_vehicle.sensing.odometry import Measurement, OdometryReader
 
+_RECENT_S = 0.5  # over a longer gap between fixes, a driver could explain any difference
+
 
 class Estimation:
     def __init__(self, settings: Settings, missions: Missions) -> None:
@@ -42,7 +44,9 @@ class Estimation:
             room_m -= self._settings.odometry.bumper_offset_m
         return room_m - ego.route.top_speed_mps * (self._unseen_s + self._settings.odometry.grace_s)
 
-    def update(self, inputs: Inputs, command: Command, driver_brakes: bool) -> None:
+    def update(
+        self, inputs: Inputs, command: Command, driver_brakes: bool, driving_up: bool
+    ) -> None:
         """Move the estimate on over the tick for which `command` was out."""
         ego, odometry, now_s = self._missions.ego, self.odometry, inputs.now_s
         measurement, elapsed_s, self._now_s = odometry.measurement, now_s - self._now_s, now_s
@@ -51,7 +55,10 @@ class Estimation:
         self._unseen_s = 0.0 if odometry.fix else self._unseen_s + ego.tick_s
         self._last_fix = odometry.fix or self._last_fix
         longest_s = 2 * ego.tick_s + self._settings.protocol.clock_tolerance_s
-        if not command.active:
+        if driving_up and measurement and self._jumps_on_the_way_up(measurement):
+            self.fault = self.odometry_fault = Fault(Kind.ODOMETRY_JUMP)
+            ego.observer.watch(None, now_s)
+        elif not command.active:
             ego.observer.watch(measurement, now_s)
         elif not 0 <= elapsed_s <= longest_s:
             self.fault, self.clock_jump_s = Fault(Kind.CLOCK_JUMP), elapsed_s - ego.tick_s
@@ -77,6 +84,20 @@ class Estimation:
         ego.note_fix(measurement)
         self.fault = self.odometry_fault = None
         return True
+
+    def _jumps_on_the_way_up(self, measurement: Measurement) -> bool:
+        """A jump before the zone would otherwise be taken into it as the truth."""
+        ego = self._missions.ego
+        if self.odometry.doubt:
+            return False  # the check goes by the speed
+        if not 0 < measurement.stamp_s - ego.sure_at_s < _RECENT_S or self._follows_on(measurement):
+            return False
+        # A simulator keeps a car standing just outside, and then puts it down at the entry.
+        slack_m = self._settings.odometry.max_jump_m + ego.limits.tube.estimate_m
+        at_the_entry = (
+            -slack_m < measurement.position_m < slack_m + measurement.speed_mps * _RECENT_S
+        )
+        return not (at_the_entry and ego.sure_speed_mps <= ego.standing_mps)
 
     def _follows_on(self, measurement: Measurement) -> bool:
         """The check for a jump that is left when no model says how the car moves."""
