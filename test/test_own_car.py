@@ -110,9 +110,13 @@ def run_laps(ros, name, folder):
     for car in cars:
         car.wait_for("DISABLED")
     assert any(order("declare-empty") for _ in range(3)), relay.output
-    assert any(order("enable") for _ in range(3)), [car.output for car in cars]
-    for car in cars:
-        car.wait_for("STANDBY", 30)
+
+    def enabled():
+        """An instruction from before a car's first roster is void, so it may take several."""
+        order("enable")
+        return all("STANDBY" in car.output for car in cars)
+
+    cars[0].wait_until(enabled, 60)
     (folder / "go").touch()
 
     everyone = [track, relay, *bridges, *cars]

@@ -73,6 +73,18 @@ def test_a_car_that_restarts_just_past_the_end_of_its_route_is_given_back_to_its
     assert summary_of([Arrival(0, "north")], FAIL_SAFE, script)["outcome"] == "safe"
 
 
+def test_a_car_that_loses_power_as_it_signs_off_frees_its_lane_when_it_restarts():
+    script = "faults.script=power_loss car 1 at left for 2s"
+    arrivals = [Arrival(0, "south"), Arrival(14, "south")]
+    assert summary_of(arrivals, FAIL_SAFE, script, "traffic.stall_s=30")["outcome"] == "safe"
+
+
+def test_a_car_that_is_told_its_route_on_the_exit_lane_stays_announced():
+    arrivals = [Arrival(0, "east", "left"), Arrival(6, "north")]
+    script = "faults.script=node_restart car 1 at 171m for 0.3s"
+    assert summary_of(arrivals, FAIL_SAFE, script, "scheduler.policy=fifo")["collisions"] == 0
+
+
 def test_a_driver_is_not_handed_a_bus_too_near_a_car_that_has_stopped_past_the_end():
     arrivals = [Arrival(0, "west", "right"), Arrival(6, "north", type="bus")]
     script = "faults.script=power_loss car 1 at 196m for 12s"

@@ -136,10 +136,10 @@ class Controller:
         in_doubt = (missions.fault or self._link.is_listed_twice) and self._state not in DRIVING
         lost = odometry.fix and (strayed or in_doubt)
         between = self._crossings.mode in (Mode.WAITING, Mode.LEFT)
-        if missions.update(odometry, between or bool(lost)):
+        listed = self._crossings.route_before_restart(self._link.roster)
+        if missions.update(odometry, between or bool(lost), listed):
             self._ego.observer.watch(odometry.measurement, inputs.now_s)
-            if crossing is not None:
-                crossing.leave()  # it signs off from the route that it was on
+            self._crossings.change_route()
         driver_brakes = inputs.override.cause == Cause.DRIVER and self._state in UNDER_WAY
         driving_up = self._state == State.STANDBY and self._crossings.mode is Mode.WAITING
         estimation.update(inputs, self._command, driver_brakes, driving_up and not self._shadow)

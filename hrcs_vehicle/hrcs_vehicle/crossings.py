@@ -30,6 +30,7 @@ class Crossings:
         self._announcer = Announcer()
         self._planners: dict[str, Planner] = {}
         self._count = 0
+        self._unlisted = True  # it has yet to register on this route, and may be anywhere on it
 
     @property
     def mode(self) -> Mode:
@@ -49,7 +50,7 @@ class Crossings:
             # A car on the route is announced even when disabled: others must know that it is there.
             # A node that has just started may have left an entry behind, and signs off for it.
             last_m = ego.last_reach_m(ego.route) + ego.car.length_m if ego.fail_safe else ego.end_m
-            until_m = ego.clear_m if self._count else last_m + reach_m
+            until_m = last_m + reach_m if self._unlisted else ego.clear_m
             guess = position_m >= 0 and self._missions.any_route and self._may_be_listed(roster)
             if not blind and not guess and position_m < until_m and (near or position_m >= 0):
                 self._open()
@@ -62,6 +63,12 @@ class Crossings:
                 crossing.leave()
             elif position_m >= ego.end_m:
                 crossing.hand_over()
+
+    def change_route(self) -> None:
+        """Sign off from the route that the car was on, so that it registers on the new one."""
+        if self.current is not None and self.current.mode is not Mode.LEFT:
+            self.current.leave()
+            self._unlisted = True
 
     def hear(self, roster: Roster) -> None:
         """Raises `MalformedError`, and then changes nothing."""
@@ -94,14 +101,19 @@ class Crossings:
             crossing.claim.note_sent(announcement)
         return announcement
 
+    def route_before_restart(self, roster: Roster | None) -> str:
+        """The route of an entry that this car left behind, until it has opened a crossing."""
+        entries = roster.entries if roster and not self._count else ()
+        listed = (entry.announcement.registration for entry in entries)
+        return next((who.route for who in listed if who.vehicle_id == self._id), "")
+
     def _may_be_listed(self, roster: Roster | None) -> bool:
         """An entry from before a restart has the car's true route, and is better than a guess."""
-        listed = (entry.announcement.registration for entry in roster.entries) if roster else ()
-        return not self._count and (not roster or any(r.vehicle_id == self._id for r in listed))
+        return not self._count and (not roster or bool(self.route_before_restart(roster)))
 
     def _open(self) -> None:
         missions, ego = self._missions, self._missions.ego
-        self._count += 1
+        self._count, self._unlisted = self._count + 1, False
         registration = Registration(
             vehicle_id=self._id,
             boot=self._boot,

@@ -70,8 +70,12 @@ class Missions:
         if mission != _EMPTY:
             self._pending = mission
 
-    def update(self, odometry: OdometryReader, may_change: bool) -> bool:
-        """Follow the car. True if it must register anew, which ends a crossing."""
+    def update(self, odometry: OdometryReader, may_change: bool, listed: str = "") -> bool:
+        """Follow the car. True if it must register anew, which ends a crossing.
+
+        `listed` is the route that the roster has it on from before its node restarted. Far along
+        the exit lane nothing else tells it which route to sign off from.
+        """
         self._count_passes(odometry.measurement)
         before, route = (self.ego, self.priority, self.any_route), self.ego.route
         if not may_change or (self._pending is None and self._settled and not odometry.off_route):
@@ -80,7 +84,7 @@ class Missions:
             route = self._adopt(self._pending) or route
             self._pending = None
         if odometry.fix is not None:
-            route = self._route_at(odometry.fix) or route
+            route = self._route_at(odometry.fix) or self._routes.get(listed, route)
         if (route.name, self._type_name) != (self.ego.route.name, self.ego.type_name):
             try:
                 if self._settled:

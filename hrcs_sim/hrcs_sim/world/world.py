@@ -24,6 +24,7 @@ from hrcs_sim.world.plant import SAME_TIME_S
 from hrcs_sim.world.trip import WAKE_S, Trip, plan_trip
 
 _SIGN_OFF_S = 10.0  # at the limit; in `fail_safe` a car is announced for a while past its end
+_SETTLING_S = 3.0
 _IDLE_SKIP_S = 60.0
 
 
@@ -222,7 +223,9 @@ class World:
                 car.gone = True
                 self.cars.remove(car)
                 self._progress_m.pop(car.name, None)
-            if car.gone and car.status and car.status.crossing == 0 and not car.faults.kinds:
+            # A node that has just restarted needs a few rosters to find that it must sign off.
+            settled = not car.faults.kinds and self.now_s > car.faults.end_s + _SETTLING_S
+            if car.gone and car.status and car.status.crossing == 0 and settled:
                 del self._busy[vehicle_id]
                 self._slots.give_back(car.slot)
 
