@@ -46,3 +46,8 @@ def test_a_follower_whose_clock_was_slow_is_a_follower_again_once_it_is_right():
     order = driven(0, 10, 10.0)
     assert order.is_ahead(heard(70.0, 7.0 - 4.0), False)
     assert not order.is_ahead(heard(94.0, 9.0), False)
+
+
+def test_a_car_in_the_zone_is_ahead_of_one_outside_whichever_registered_first():
+    assert not driven(0, 1, 2.0, 0.0).is_ahead(heard(-1.0, 0.5), True)
+    assert driven(0, 1, -1.0, 0.0).is_ahead(heard(2.0, 0.5), False)

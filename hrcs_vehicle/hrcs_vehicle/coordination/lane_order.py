@@ -65,4 +65,4 @@ class LaneOrder:
             return lead_m > 0
         if was is not None:
             return was
-        return registered_first if min(theirs_m, mine_m) < 0 else lead_m > 0
+        return registered_first if max(theirs_m, mine_m) < 0 else lead_m > 0
