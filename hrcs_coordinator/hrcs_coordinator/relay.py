@@ -290,6 +290,9 @@ class Relay:
         """
         before, now = (self._junction.routes[each.registration.route] for each in (was, new))
         length_m = was.registration.body.length_m
+        body = new.registration.body
+        if (body.length_m, body.width_m) != (length_m, was.registration.body.width_m):
+            return False  # its type came with a mission, which the new node has yet to get
         least_m = was.position_m - length_m
         if now.exit_lane == before.exit_lane and new.position_m - length_m > now.exit_m:
             return new.position_m - now.exit_m >= least_m - before.exit_m

@@ -238,6 +238,12 @@ def test_a_node_restarted_on_the_exit_lane_need_not_know_where_it_came_from():
     assert by_turn(bench.roster(SETTINGS.protocol.lease_s + 0.2)) == [("a", 2), ("b", 1)]
 
 
+def test_a_node_that_restarts_as_a_smaller_vehicle_replaces_nothing():
+    bench = fail_safe_bench()
+    bench.say(replace(C, boot=2, crossing=99, body=Body(2.0, 1.8, 2.5, 7.0)), **STRANDED)
+    assert by_turn(bench.roster(2 * SILENCE_S))[0] == ("a", 1)
+
+
 def test_a_restarted_relay_forgets_no_car_no_turn_and_no_stop():
     bench = fail_safe_bench()
     bench.relay.operator.stop(0.0)
