@@ -4,10 +4,9 @@ The root's `test/test_localisation_topics.py` runs each as `python localisation_
 """
 
 import math
-import sys
 import time
 
-from car_bench import ON_ROUTE, ROUTE, Bench, start
+from car_bench import ON_ROUTE, ROUTE, play, start
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped, TwistStamped
 from nav_msgs.msg import Odometry
@@ -170,5 +169,4 @@ def through_tf(bench):
 
 
 if __name__ == "__main__":
-    globals()[sys.argv[1]](Bench())
-    print("the scene ended well")
+    play(globals())

@@ -1,4 +1,4 @@
-"""The car's executables over real DDS. The scenes are in `car_bench.py`."""
+"""The car's executables over real DDS. The scenes are in the two `*_node_scenes.py`."""
 
 import shutil
 import signal
@@ -6,7 +6,13 @@ from pathlib import Path
 
 import pytest
 
-BENCH = Path(__file__).with_name("car_bench.py")
+
+def play(ros, scenes, scene):
+    bench = ros.python(Path(__file__).with_name(scenes), *scene.split())
+    assert bench.wait() == 0, bench.output
+    assert "the scene ended well" in bench.output
+    assert ("Traceback" in bench.output) == (scene == "crash"), bench.output
+    return bench.output
 
 
 @pytest.mark.parametrize(
@@ -25,18 +31,24 @@ BENCH = Path(__file__).with_name("car_bench.py")
         "words_with_the_bridge",
         "shadow",
         "simulated_time",
+    ],
+)
+def test_a_scene_of_the_vehicle_node(ros, scene):
+    output = play(ros, "vehicle_node_scenes.py", scene)
+    if scene in ("operator", "simulated_time"):
+        assert output.count("stops dead without a word") == (scene == "operator")
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [
         "twist_bridge",
         "bridge_on_simulated_time",
         "bridge_speaks_for_a_dead_controller",
     ],
 )
-def test_scene(ros, scene):
-    bench = ros.python(BENCH, *scene.split())
-    assert bench.wait() == 0, bench.output
-    assert "the scene ended well" in bench.output
-    assert ("Traceback" in bench.output) == (scene == "crash"), bench.output
-    if scene in ("operator", "simulated_time"):
-        assert bench.output.count("stops dead without a word") == (scene == "operator")
+def test_a_scene_of_the_bridge(ros, scene):
+    play(ros, "bridge_node_scenes.py", scene)
 
 
 @pytest.mark.parametrize(
