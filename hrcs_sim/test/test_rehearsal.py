@@ -7,7 +7,11 @@ import time
 import numpy as np
 import pytest
 
+from hrcs_core.junction import build_junction
+from hrcs_core.records import Command
+from hrcs_core.settings import load_settings
 from hrcs_sim.rehearsal.network import CANNOT
+from hrcs_sim.rehearsal.track_car import TrackCar
 
 # A short, slow site with wide gaps, on which cars ride out the hiccups of a busy machine.
 SITE = (
@@ -76,3 +80,13 @@ def test_nobody_touches_a_car_that_is_killed_in_the_junction(ros, tmp_path, kill
         rows = [row for row in csv.DictReader(file) if row["vehicle"].startswith(killed[0])]
     standing_m = [float(row["position_m"]) for row in rows if float(row["speed_mps"]) == 0.0]
     assert sum(position_m > 30.0 for position_m in standing_m) > 5 * 20  # seconds, in the junction
+
+
+def test_a_track_car_tells_the_audit_what_force_it_was_asked_for():
+    settings = load_settings()
+    car = TrackCar(settings, "car_1", build_junction(settings).routes["north_straight"], 1, 0, 0.0)
+    car.obey(Command(0.0, True, drive_force_n=1e6), 0.0)
+    car.advance(0.1)
+    state = car.true_state()
+    assert state.commanded_force_n == 1e6
+    assert state.force_n <= settings.vehicle_types["car"].max_drive_force_n

@@ -142,25 +142,14 @@ class TrackCar:
                 self.plant = self._at_the_start(plant.time_s)
 
     def true_state(self) -> TrueState:
-        plant, vehicle = self.plant, self._type
-        x_m, y_m, heading_rad = self.route.body_pose(plant.position_m, vehicle.length_m)
-        return TrueState(
+        return self.plant.true_state(
+            self.route,
             vehicle=f"{self.id}_lap_{self.entered}",
             vehicle_id=self.id,
             vehicle_type=self._settings.vehicle.type,
-            route=self.route.name,
             arrival_s=SIMULATION_EPOCH_S + self._arrival_s,
             clock_offset_s=0.0,
-            position_m=plant.position_m,
-            speed_mps=plant.speed_mps,
-            accel_mps2=plant.accel_mps2,
-            force_n=plant.force_n,
-            energy_j=plant.energy_j,
-            x_m=x_m,
-            y_m=y_m,
-            heading_rad=heading_rad,
-            length_m=vehicle.length_m,
-            width_m=vehicle.width_m,
+            priority=self._settings.vehicle.priority,
         )
 
     def _at_the_start(self, now_s: float) -> Plant:

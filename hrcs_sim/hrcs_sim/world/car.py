@@ -178,26 +178,13 @@ class Car:
             self._update_faults()
 
     def true_state(self) -> TrueState:
-        plant, vehicle = self.plant, self.vehicle_type
-        x_m, y_m, heading_rad = self.route.body_pose(plant.position_m, vehicle.length_m)
-        return TrueState(
+        return self.plant.true_state(
+            self.route,
             vehicle=self.name,
             vehicle_id=self.slot.vehicle_id,
             vehicle_type=self.type_name,
-            route=self.route.name,
             arrival_s=self.trip.arrival_s,
             clock_offset_s=self.clock_offset_s,
-            position_m=plant.position_m,
-            speed_mps=plant.speed_mps,
-            accel_mps2=plant.accel_mps2,
-            force_n=plant.force_n,
-            energy_j=plant.energy_j,
-            x_m=x_m,
-            y_m=y_m,
-            heading_rad=heading_rad,
-            length_m=vehicle.length_m,
-            width_m=vehicle.width_m,
-            commanded_force_n=plant.commanded_force_n,
             priority=self.trip.priority,
             fault="+".join(sorted(self.faults.kinds)),
         )

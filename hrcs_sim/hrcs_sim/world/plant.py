@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from collections import deque
 from random import Random
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from hrcs_core.junction import Route
+from hrcs_core.records import TrueState
 from hrcs_core.settings.simulation import PlantSettings
 from hrcs_core.settings.vehicles import GRAVITY_MPS2, VehicleType
 
@@ -86,6 +88,26 @@ class Plant:
     def force_n(self) -> float:
         """At the wheels, drive and brakes together."""
         return self.drive_n - self.brake_n
+
+    def true_state(self, route: Route, **identity: Any) -> TrueState:
+        """Its state on this route. `identity` is the record's other fields, such as its names."""
+        vehicle = self._vehicle
+        x_m, y_m, heading_rad = route.body_pose(self.position_m, vehicle.length_m)
+        return TrueState(
+            route=route.name,
+            position_m=self.position_m,
+            speed_mps=self.speed_mps,
+            accel_mps2=self.accel_mps2,
+            force_n=self.force_n,
+            commanded_force_n=self.commanded_force_n,
+            energy_j=self.energy_j,
+            x_m=x_m,
+            y_m=y_m,
+            heading_rad=heading_rad,
+            length_m=vehicle.length_m,
+            width_m=vehicle.width_m,
+            **identity,
+        )
 
     def command(self, drive_n: float, brake_n: float) -> None:
         """Ask for these forces. They follow after the dead time and the lag, within the limits."""
