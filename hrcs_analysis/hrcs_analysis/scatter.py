@@ -8,8 +8,6 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
-from scipy.signal import savgol_filter
 
 from hrcs_core.records import Floats
 
@@ -26,6 +24,8 @@ def _even(time_s: Floats, values: Floats) -> tuple[Floats, Floats, float]:
 
 def smooth(time_s: Floats, values: Floats, window_s: float, rate: bool = False) -> Floats:
     """At each sample, the value or the slope of the best parabola over the window around it."""
+    from scipy.signal import savgol_filter  # slow to import, and no simulation needs it
+
     grid_s, even, period_s = _even(time_s - time_s[0], values - values[0])
     window = min(max(round(window_s / period_s), 4) | 1, (len(even) - 1) | 1)
     curve = savgol_filter(even, window, min(2, window - 1), deriv=int(rate), delta=period_s)
@@ -44,6 +44,8 @@ def position_scatter_m(time_s: Floats, drift_m: Floats) -> Floats:
 
 def speed_scatter_mps(time_s: Floats, speed_mps: Floats) -> Floats:
     """Only where the acceleration is steady. The corners of a hard stop are motion, not noise."""
+    from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
+
     error_mps = speed_mps - smooth(time_s, speed_mps, _SPEED_WINDOW_S)
     moving = speed_mps != 0
     if not moving.any():

@@ -13,6 +13,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from hrcs_core.frozen import quick_init
+
 Floats = NDArray[np.float64]
 
 MAX_PLAN_KNOTS = 256
@@ -119,6 +121,7 @@ class Registration:
     any_route: bool = _since(2, False)  # it may take any route from this route's lane
 
 
+@quick_init
 @dataclass(frozen=True)
 class Place:
     """The place in the crossing order that a car holds or proposes."""
@@ -129,6 +132,7 @@ class Place:
     version: int = 0  # uint64
 
 
+@quick_init
 @dataclass(frozen=True)
 class Announcement:
     """A car's whole state, sent to the coordinator."""
@@ -157,6 +161,7 @@ class Announcement:
     wavering: bool = _since(2, False)  # it means to give up its commitment, once that is safe
 
 
+@quick_init
 @dataclass(frozen=True)
 class RosterEntry:
     """The latest that the coordinator heard of one car."""
@@ -203,6 +208,7 @@ class OperatorWord:
     instructions: tuple[Instruction, ...] = ()
 
 
+@quick_init
 @dataclass(frozen=True)
 class Roster:
     """The coordinator's whole state, sent to every car."""
@@ -222,6 +228,7 @@ class Roster:
     lineage: int = _since(2, 0)  # uint64; the epoch since which the coordinator's memory is whole
 
 
+@quick_init
 @dataclass(frozen=True)
 class Command:
     """The longitudinal command."""
@@ -234,6 +241,7 @@ class Command:
     brake_force_n: float = 0.0  # friction brakes; never negative
 
 
+@quick_init
 @dataclass(frozen=True)
 class Override:
     """The bridge's word to the controller on who really sets the car's speed."""
@@ -243,6 +251,7 @@ class Override:
     speed_mps: float = -1.0  # the most that the driver allows; negative if it sets no limit
 
 
+@quick_init
 @dataclass(frozen=True)
 class Fix:
     """The part of one `nav_msgs/Odometry` that the controller reads."""
@@ -267,6 +276,7 @@ class Mission:
     priority: int = _since(2, 0)  # uint32; 0 keeps `vehicle.priority`
 
 
+@quick_init
 @dataclass(frozen=True)
 class Inputs:
     """Everything that reached a car since its last tick."""
@@ -280,6 +290,7 @@ class Inputs:
     wiring_fault: str = ""  # what the node finds wrong with its topics, such as two publishers
 
 
+@quick_init
 @dataclass(frozen=True)
 class Status:
     """One control tick: what went in, what came out, and why. Enough to replay it."""
@@ -320,6 +331,7 @@ class Status:
     word_heard: int = _since(2, 0)  # uint64; the newest `OperatorWord.serial` that it has obeyed
 
 
+@quick_init
 @dataclass(frozen=True)
 class TrueState:
     """One simulated vehicle, as it really is."""
@@ -345,6 +357,7 @@ class TrueState:
     fault: str = _since(2, "")  # the kind of injected fault that acts on it now, if any
 
 
+@quick_init
 @dataclass(frozen=True)
 class Truth:
     """Every simulated vehicle in the zone at one control tick."""

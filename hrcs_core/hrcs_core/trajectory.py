@@ -16,21 +16,33 @@ _COARSE_SAMPLES = 64
 
 def hermite(plan: Plan, time_s: Floats) -> tuple[Floats, Floats]:
     """Position and speed at times within the plan."""
-    knots = plan.time_s
-    k = np.clip(np.searchsorted(knots, time_s, side="right") - 1, 0, len(knots) - 2)
-    span = knots[k + 1] - knots[k]
-    x = (time_s - knots[k]) / span
-    start, first, last = plan.position_m[k], plan.speed_mps[k], plan.speed_mps[k + 1]
-    mean = (plan.position_m[k + 1] - start) / span
-    square, cube = 3 * mean - 2 * first - last, first + last - 2 * mean
-    position = start + span * x * (first + x * (square + x * cube))
-    return position, first + x * (2 * square + 3 * x * cube)
+    position, x, first, square, cube = _cubics(plan, time_s)
+    return position, first + x * (2.0 * square + 3.0 * x * cube)
+
+
+def positions(plan: Plan, time_s: Floats) -> Floats:
+    """The first half of `hermite`."""
+    return _cubics(plan, time_s)[0]
+
+
+def _cubics(plan: Plan, time_s: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """At each time: the position, the share x of the way between knots, and the terms in x."""
+    after = plan.time_s[1:-1].searchsorted(time_s, side="right") + 1
+    k = after - 1
+    begin_s, start, first = plan.time_s[k], plan.position_m[k], plan.speed_mps[k]
+    span, last = plan.time_s[after] - begin_s, plan.speed_mps[after]
+    x = (time_s - begin_s) / span
+    mean = (plan.position_m[after] - start) / span
+    square, cube = 3.0 * mean - 2.0 * first - last, first + last - 2.0 * mean
+    return start + span * x * (first + x * (square + x * cube)), x, first, square, cube
 
 
 def sample_times(start_s: float, end_s: float) -> Floats:
     """The times at which every receiver samples a plan with these ends."""
     fine_end = min(end_s, start_s + _FINE_SPAN_S)
-    fine = np.linspace(start_s, fine_end, int((fine_end - start_s) / SAMPLE_S) + 2)
+    steps = int((fine_end - start_s) / SAMPLE_S) + 1
+    fine = np.arange(steps + 1.0) * ((fine_end - start_s) / steps) + start_s
+    fine[-1] = fine_end
     if fine_end == end_s:
         return fine
     return np.concatenate([fine, np.linspace(fine_end, end_s, _COARSE_SAMPLES)[1:]])
@@ -68,6 +80,7 @@ class Course:
         return float(np.interp(position_m, self.position_m, self.time_s)) + beyond
 
 
+@lru_cache(maxsize=512)  # by identity: one plan is looked up many times
 def plan_key(plan: Plan) -> bytes:
     """Equal for equal plans, whichever message they came in."""
     return plan.time_s.tobytes() + plan.position_m.tobytes() + plan.speed_mps.tobytes()

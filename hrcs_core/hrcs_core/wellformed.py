@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sized
 from functools import lru_cache
 
@@ -105,12 +106,13 @@ def _check_plan(plan: Plan, needed: bool) -> None:
 
 @lru_cache(maxsize=512)
 def _drivable(key: bytes) -> bool:
-    time_s, position_m, speed_mps = values = np.frombuffer(key).reshape(3, -1)
-    return bool(
-        np.isfinite(values).all()
-        and (time_s[1:] > time_s[:-1]).all()
+    time_s, position_m, speed_mps = np.frombuffer(key).reshape(3, -1).tolist()
+    # A plan has so few knots that lists are quicker than arrays. Every test here fails on NaN.
+    return (
+        all(map(operator.lt, time_s, time_s[1:]))
         and time_s[-1] < time_s[0] + _LONG_S
-        and (position_m[1:] >= position_m[:-1]).all()
-        and (np.abs(position_m) < _FAR_M).all()
-        and ((speed_mps >= 0) & (speed_mps < _FAST_MPS)).all()
+        and all(map(operator.le, position_m, position_m[1:]))
+        and position_m[0] > -_FAR_M
+        and position_m[-1] < _FAR_M
+        and all(0.0 <= speed < _FAST_MPS for speed in speed_mps)
     )

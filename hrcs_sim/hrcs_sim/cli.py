@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import os
 import sys
@@ -32,6 +33,7 @@ example:
 
 exit status: 0 done and safe; 1 a rule was broken, a car never finished, or a replay differs;
 2 bad input"""
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -46,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are tiny, so BLAS threads only compete. This must come before NumPy loads.
     for name in _THREAD_LIMITS:
         os.environ.setdefault(name, "1")
+    # Little here makes reference cycles, so the search for them need not run every few ticks.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         args = _parser(words).parse_args(words)

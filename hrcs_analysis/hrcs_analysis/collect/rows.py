@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from array import array
 
 import numpy as np
@@ -21,10 +22,14 @@ class Rows:
         # Times stand apart: searching a column of a table would copy all of it, each time.
         self._times = array("d")
         self._values = array("f" if single_precision else "d")
+        self._pack = struct.Struct(f"={len(names) - 1}{self._values.typecode}").pack
 
     def add(self, time_s: float, *values: float) -> None:
         self._times.append(time_s)
-        self._values.extend(values)
+        try:
+            self._values.frombytes(self._pack(*values))  # several times as quick as `extend`
+        except OverflowError:
+            self._values.extend(values)  # which makes infinite what single precision cannot hold
 
     def take(self, finite: int = 1) -> tuple[Columns, int]:
         """Hand over the rows in rising time, each time once, and say how many were unusable.

@@ -36,6 +36,10 @@ class _Speed(NamedTuple):
     ramp_mps2: float
 
 
+def _within(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value
+
+
 def true_response(vehicle: VehicleType, settings: PlantSettings, random: Random) -> Response:
     if settings.mismatch == "none":
         return Response(vehicle.mass_kg, vehicle.lag_s, vehicle.dead_time_s)
@@ -156,8 +160,9 @@ class Plant:
         return self._road_n + self._vehicle.drag_kg_per_m * self.speed_mps**2
 
     def _limited(self, drive_n: float, brake_n: float) -> _Forces:
-        drive_n = min(max(drive_n, -self._max_regen_n), self._max_drive_n)
-        return _Forces(drive_n, min(max(brake_n, 0.0), self._max_brake_n + min(drive_n, 0.0)))
+        drive_n = _within(drive_n, -self._max_regen_n, self._max_drive_n)
+        friction_n = self._max_brake_n + drive_n if drive_n < 0.0 else self._max_brake_n
+        return _Forces(drive_n, _within(brake_n, 0.0, friction_n))
 
     def _split(self, force_n: float) -> _Forces:
         """Regenerate as much as the motor can, and leave the rest to friction."""
@@ -178,7 +183,7 @@ class Plant:
 
     def _speed_loop(self, demand: _Speed, step_s: float) -> _Forces:
         most_mps = demand.ramp_mps2 * step_s
-        self._set_point_mps += min(max(demand.speed_mps - self._set_point_mps, -most_mps), most_mps)
+        self._set_point_mps += _within(demand.speed_mps - self._set_point_mps, -most_mps, most_mps)
         if self._set_point_mps < self._settings.dead_band_mps:
             forces = _Forces(0.0, 0.0)
         elif self._set_point_mps == 0.0 and self.speed_mps < _HOLDING_MPS:

@@ -36,6 +36,8 @@ class Feedback:
         self._tick_s = 1 / settings.control.rate_hz
         self._road_n = car.mass_kg * road_mps2(car, grade)
         self._closing_up = False
+        self._least_n = -car.mass_kg * limits.tuning.brake_mps2
+        self._most_n, self._regen_n = car.max_drive_force_n, car.max_regen_force_n
 
     def follow(self, motion: Motion, now_s: float) -> Command:
         """The motion's own acceleration, fed in a lag early, plus feedback on the error ahead."""
@@ -76,14 +78,16 @@ class Feedback:
         return self._limited_n(car.mass_kg * self._observer.ramp.command(accel) + resistance_n)
 
     def _limited_n(self, force_n: float) -> float:
-        brake_n = self._car.mass_kg * self._limits.tuning.brake_mps2
-        return min(max(force_n, -brake_n), self._car.max_drive_force_n)
+        if force_n < self._least_n:
+            return self._least_n
+        return self._most_n if force_n > self._most_n else force_n
 
     def _command(self, now_s: float, force_n: float, speed: float, regenerate: bool) -> Command:
         car = self._car
-        # A motor cannot hold a car still, so a standing one uses the friction brakes first.
-        beyond_friction_n = min(force_n + car.max_brake_force_n - car.max_regen_force_n, 0.0)
-        held_n = max(force_n, beyond_friction_n)  # a ramp can still be driving
-        drive_n = max(force_n, -car.max_regen_force_n) if regenerate else held_n
+        least_n = -self._regen_n
+        if not regenerate:
+            # A motor cannot hold a car still, so a standing one uses the friction brakes first.
+            least_n = min(force_n + car.max_brake_force_n - self._regen_n, 0.0)
+        drive_n = max(force_n, least_n)
         accel = (force_n - self._resistance_n()) / car.mass_kg
         return Command(now_s, True, accel, speed, drive_n, max(drive_n - force_n, 0.0))

@@ -21,6 +21,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from functools import lru_cache
 from typing import NamedTuple
 
 from hrcs_core.settings.vehicles import GRAVITY_MPS2, VehicleType
@@ -34,6 +35,7 @@ class LagStep(NamedTuple):
     accel: float
 
 
+@lru_cache(maxsize=64)
 def lag_step(lag_s: float, step_s: float) -> LagStep:
     """The exact solution over a step in which u is held."""
     if lag_s <= 0:
@@ -85,7 +87,8 @@ def road_mps2(car: VehicleType, grade: float) -> float:
 
 def braking_travel_m(speed_mps: float, brake_mps2: float, duration_s: float = math.inf) -> float:
     """How far a car goes at a constant deceleration, in this time or until it rests."""
-    duration_s = min(duration_s, speed_mps / brake_mps2)
+    if (stop_s := speed_mps / brake_mps2) < duration_s:
+        duration_s = stop_s
     return (speed_mps - brake_mps2 * duration_s / 2) * duration_s
 
 

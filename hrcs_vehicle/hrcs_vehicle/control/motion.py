@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 
 import numpy as np
 
+from hrcs_core.frozen import quick_init
 from hrcs_core.records import MAX_PLAN_KNOTS, Floats, Plan
-from hrcs_core.trajectory import hermite, sample_times
+from hrcs_core.trajectory import positions, sample_times
 
 _INSTANT_S = 1e-5  # above the spacing of doubles at today's Unix time
 
 
+@quick_init
 @dataclass(frozen=True)
 class Motion:
     """Knots in rising time. Before the first and after the last, the speed is constant."""
@@ -32,9 +33,9 @@ class Motion:
         """Position and speed."""
         times = self.time_s
         after = bisect_right(times, time_s)
-        k = max(after - 1, 0)
+        k = after - 1 if after else 0
         elapsed, speed = time_s - times[k], self.speed_mps[k]
-        if after in (0, len(times)):
+        if not 0 < after < len(times):
             return self.position_m[k] + speed * elapsed, speed
         gain = (self.speed_mps[after] - speed) * elapsed / (times[after] - times[k])
         return self.position_m[k] + (speed + gain / 2) * elapsed, speed + gain
@@ -103,19 +104,21 @@ class Motion:
         whole = Plan(np.array(self.time_s), np.array(self.position_m), np.array(self.speed_mps))
         np.maximum.accumulate(whole.position_m, out=whole.position_m)
         times = sample_times(self.time_s[0], self.time_s[-1])
-        exact, _ = hermite(whole, times)
-        nearest = np.clip(np.searchsorted(whole.time_s, times), 1, len(self.time_s) - 1)
+        exact = positions(whole, times)
+        nearest = whole.time_s[1:-1].searchsorted(times) + 1
         keep = np.zeros(len(self.time_s), dtype=bool)
-        keep[[0, -1]] = True
+        keep[0] = keep[-1] = True
         while True:
             plan = Plan(whole.time_s[keep], whole.position_m[keep], whole.speed_mps[keep])
-            error = np.abs(np.maximum.accumulate(hermite(plan, times)[0]) - exact)
+            error = np.abs(np.maximum.accumulate(positions(plan, times)) - exact)
+            (off,) = (error > tolerance_m).nonzero()
+            if not len(off):
+                return plan
             # The worst sample of each stretch that is still too far off gets a knot beside it.
-            stretch = np.searchsorted(plan.time_s, times)
-            order = np.lexsort((error, stretch))
-            worst = order[np.diff(stretch[order], append=math.inf) > 0]
-            beside = nearest[worst[error[worst] > tolerance_m]]
-            beside = np.where(keep[beside], beside - 1, beside)
+            off = off[error[off].argsort(kind="stable")]
+            stretch = plan.time_s.searchsorted(times[off])
+            worst = dict(zip(stretch.tolist(), nearest[off].tolist(), strict=True))
+            beside = [knot - 1 if keep[knot] else knot for knot in worst.values()]
             if keep[beside].all() or len(plan.time_s) + len(beside) > MAX_PLAN_KNOTS:
                 return plan
             keep[beside] = True

@@ -56,6 +56,8 @@ class NominalTrajectory:
     def _fed_at(self, now_s: float) -> float:
         """The speed that the ramp feeds to the lag."""
         limits = self._ego.limits
+        if limits.ramp_ticks == 1:
+            return self.motion.state(now_s + limits.smoothing_s)[1]
         ramp = (now_s + limits.smoothing_s - k * limits.tick_s for k in range(limits.ramp_ticks))
         return sum(self.motion.state(time_s)[1] for time_s in ramp) / limits.ramp_ticks
 

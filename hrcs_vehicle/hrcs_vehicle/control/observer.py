@@ -32,6 +32,7 @@ class Observer:
         self.position_m = self.speed_mps = self.accel_mps2 = 0.0
         self.time_s = 0.0
         self.ramp = Ramp(limits.ramp_ticks, limits.tick_s)
+        self._ramps = limits.ramp_ticks > 1
         self._car, self._gains = car, limits.tuning.gains
         self._demand_mps2 = 0.0
         self._jump_m = odometry.max_jump_m + 2 * tube.estimate_m
@@ -47,10 +48,10 @@ class Observer:
     def ahead(self) -> tuple[float, float]:
         """(s + tau v, v + tau a): the pair that answers a command as a double integrator."""
         lag_s, speed = self._car.lag_s, self.speed_mps
-        position, speed = self.ramp.ahead(
-            self.position_m + lag_s * speed, speed + lag_s * self.accel_mps2
-        )
-        return max(position, self.position_m), speed
+        position, speed = self.position_m + lag_s * speed, speed + lag_s * self.accel_mps2
+        if self._ramps:
+            position, speed = self.ramp.ahead(position, speed)
+        return self.position_m if position < self.position_m else position, speed
 
     def start(self, measurement: Measurement, now_s: float) -> None:
         """Begin again from one measurement."""

@@ -13,11 +13,13 @@ finds. No safety rests on it.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from hrcs_core.junction import Conflict, ConflictKind
-from hrcs_core.records import Floats
+from hrcs_core.records import Floats, Margins
+from hrcs_core.trajectory import Course
 from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.model import least_time_s
 from hrcs_vehicle.coordination.neighbour import Neighbour
@@ -85,7 +87,7 @@ class BlockTiming:
         if not rest_m[0] - _AT_THE_LINE_M <= line_m < rest_m[-1]:
             return None
         ego = self._ego
-        node = max(int(np.searchsorted(rest_m, line_m, side="right")) - 1, 0)
+        node = max(int(rest_m.searchsorted(line_m, side="right")) - 1, 0)
         share = max(line_m - rest_m[node], 0.0) / max(rest_m[node + 1] - rest_m[node], 1e-9)
         way_m = share * (nodes[node + 1] - nodes[node])
         speed = float(np.sqrt(np.interp(share, (0, 1), speeds[node : node + 2] ** 2)))
@@ -97,11 +99,17 @@ class BlockTiming:
 
 def _time_of_reach(car: Neighbour, place_m: Floats | float, span_s: float = np.inf) -> Floats:
     """When a car that keeps to its plan is first sure to pass a place within `span_s`."""
-    course, margins, brake = car.course, car.margins, car.body.max_brake_mps2
+    course = car.course
     assert course is not None
+    reach_m = _reach_m(course, car.margins, car.body.max_brake_mps2, span_s)
+    beyond_s = np.maximum(place_m - reach_m[-1], 0.0) / max(course.speed_mps[-1], 1e-6)
+    return np.asarray(np.interp(place_m, reach_m, course.time_s, left=-np.inf) + beyond_s)
+
+
+@lru_cache(maxsize=64)
+def _reach_m(course: Course, margins: Margins, brake: float, span_s: float) -> Floats:
+    """At each of the course's times, how far the car is sure to get within `span_s`."""
     speeds = np.maximum(course.speed_mps - margins.speed_mps, 0.0)
     braking_s = np.minimum(speeds / brake, span_s)
     reach_m = course.position_m - margins.position_m + (speeds - brake * braking_s / 2) * braking_s
-    np.maximum.accumulate(reach_m, out=reach_m)
-    beyond_s = np.maximum(place_m - reach_m[-1], 0.0) / max(course.speed_mps[-1], 1e-6)
-    return np.asarray(np.interp(place_m, reach_m, course.time_s, left=-np.inf) + beyond_s)
+    return np.maximum.accumulate(reach_m)

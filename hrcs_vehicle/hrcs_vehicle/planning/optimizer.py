@@ -74,6 +74,7 @@ class TrajectoryOptimizer:
         self._driver_mps = math.inf
         self._held: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
         self._planned_at_m = -math.inf
+        self._entry: tuple[object, Floats, Floats, float] | None = None
 
     def note_echo(self, age_s: float) -> None:
         self._block.note_echo(age_s)
@@ -245,15 +246,22 @@ class TrajectoryOptimizer:
 
     def entry_speed_mps(self, time_s: float, cars: Sequence[Neighbour]) -> float:
         """The fastest entry at this time that falls in behind with mild braking; 0 if none does."""
-        nodes, limits, _ = self._nodes(0.0, 0)
         brake = 0.6 * self._force_limits.max_decel_mps2
-        speed = np.sqrt(limits**2 + 2 * brake * nodes).min()
-        wait_s = self._timing.rear_end(nodes, cars) + self._settings.buffer_s - time_s
-        if wait_s[0] > 0:
+        plans = [(car.crossing, car.course, car.conflict) for car in cars]
+        if self._entry is None or self._entry[0] != plans:  # they change far less often than ticks
+            nodes, limits, _ = self._nodes(0.0, 0)
+            earliest_s = self._timing.rear_end(nodes, cars) + self._settings.buffer_s
+            speed = float(np.sqrt(limits**2 + 2 * brake * nodes).min())
+            self._entry = plans, nodes, earliest_s, speed
+        _, nodes, earliest_s, speed = self._entry
+        (held,) = (earliest_s > time_s).nonzero()
+        if not len(held):
+            return speed
+        if held[0] == 0:
             return 0.0
-        room_m, wait_s = nodes[wait_s > 0], wait_s[wait_s > 0]
+        room_m, wait_s = nodes[held], earliest_s[held] - time_s
         wait_s = np.minimum(wait_s, np.sqrt(2 * room_m / brake))  # by then it has stopped
-        return float(np.min(room_m / wait_s + brake * wait_s / 2, initial=speed))
+        return min(float((room_m / wait_s + brake * wait_s / 2).min()), speed)
 
     def _times(self, nodes: Floats, cars: Sequence[Neighbour]) -> tuple[Floats, Floats]:
         """The rear-end and the lateral rule, for a car that keeps its speed limits."""
@@ -274,19 +282,16 @@ class TrajectoryOptimizer:
     def _nodes(self, start_m: float, horizon: int) -> tuple[Floats, Floats, np.ndarray]:
         """Nodes from here on, their speed limits, and which of them lie within the horizon."""
         grid, limits = self._grid, self._limits
-        first = int(np.searchsorted(grid, start_m + self._settings.step_m / 4))
+        first = int(grid.searchsorted(start_m + self._settings.step_m / 4))
         first = min(max(first, 1), len(grid) - 1)
-        index = np.arange(first, len(grid))
-        near = np.ones(len(index), dtype=bool)
+        index = np.arange(first - 1, len(grid))
+        near = index < first + (horizon or len(grid))
         if horizon:
-            near = index < first + horizon
             kept = near | (self._count[index] % _COARSE == 0) | (index == len(grid) - 1)
             index, near = index[kept], near[kept]
-        return (
-            np.concatenate([[start_m], grid[index]]),
-            np.concatenate([limits[first - 1 : first], limits[index]]),
-            np.concatenate([[True], near]),
-        )
+        nodes = grid[index]
+        nodes[0] = start_m
+        return nodes, limits[index], near
 
     def _slowest_times(self, nodes: Floats, speed_mps: float) -> Floats:
         """When the car reaches each node if it brakes nearly as hard as is comfortable."""

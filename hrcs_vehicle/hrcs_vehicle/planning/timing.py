@@ -61,7 +61,7 @@ class TimingRules:
         """Headway and standstill gap to cars ahead in the entry lane or the exit lane."""
         route, rules = self._route, self._rules
         earliest = np.full(len(nodes), -np.inf)
-        step_ends = np.append(nodes[1:], nodes[-1])
+        step_ends = np.concatenate([nodes[1:], nodes[-1:]])
         for car in cars:
             conflict, theirs = car.conflict, car.announcement.registration
             if car.course is None or conflict is None or conflict.kind == ConflictKind.CROSSING:
@@ -124,6 +124,6 @@ class TimingRules:
         return earliest
 
     def _hold(self, earliest: Floats, nodes: Floats, position_m: float, time_s: float) -> None:
-        k = max(int(np.searchsorted(nodes, position_m, side="right")) - 1, 0)
+        k = max(int(nodes.searchsorted(position_m, side="right")) - 1, 0)
         on_the_way_s = max(position_m - nodes[k], 0.0) / self._route.top_speed_mps
         earliest[k] = max(earliest[k], time_s - on_the_way_s)

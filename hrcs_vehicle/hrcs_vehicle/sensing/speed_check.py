@@ -16,7 +16,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from hrcs_core.records import Fix
 from hrcs_core.settings import Settings
@@ -32,7 +32,8 @@ _GROSS_SHARE = 1 / 3  # of the speed limit: an error that must show before contr
 _CONVINCING = 3.0  # times the allowance: so much travel in agreement ends a mismatch
 
 
-class _Total(NamedTuple):
+@dataclass(slots=True, order=True)
+class _Total:
     stamp_s: float
     moved_m: float  # by the positions
     driven_m: float  # by the speeds
@@ -85,14 +86,16 @@ class SpeedCheck:
 
     def _judge(self) -> None:
         totals, end = self._totals, self._totals[-1]
-        fixes, agrees = 1, False
-        while 2 * fixes < len(totals):
-            start, middle = totals[-1 - 2 * fixes], totals[-1 - fixes]
+        fixes, most_fixes, agrees = 1, (len(totals) - 1) // 2, False
+        while fixes <= most_fixes:
+            middle = totals[-1 - fixes]
             if fixes > 1 and end.stamp_s - middle.stamp_s > 1.3 * _LONGEST_SPAN_S:
                 break
-            late = self._ratio(middle, end, fixes)
-            if abs(late) > 1.0 or self.speed_mps is not None:
-                early = self._ratio(start, middle, fixes)
+            off_m = end.moved_m - middle.moved_m - (end.driven_m - middle.driven_m)
+            # Mostly the first term of the allowance is enough.
+            if not -self._noise_m <= off_m <= self._noise_m or self.speed_mps is not None:
+                start = totals[-1 - 2 * fixes]
+                early, late = self._ratio(start, middle, fixes), self._ratio(middle, end, fixes)
                 if abs(early) > 1.0 and abs(late) > 1.0 and early * late > 0.0:
                     self._note_mismatch(middle, end)
                     return
