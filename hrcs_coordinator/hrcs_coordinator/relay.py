@@ -24,6 +24,7 @@ from hrcs_core.records import (
     Registration,
     Roster,
     RosterEntry,
+    order_of,
 )
 from hrcs_core.settings import Settings
 from hrcs_core.wellformed import MalformedError, check_registration, check_state
@@ -113,9 +114,6 @@ class Relay:
         self.must_store = self._stored != (self._revision, word.serial)
         self._stored = (self._revision, word.serial)
         entries = tuple(car.entry for car in self._cars.values())
-        places = sorted(
-            (e.announcement.place.rank, e.announcement.place.ticket) for e in entries if e.placed
-        )
         return Roster(
             site=self._junction.fingerprint,
             epoch=self._epoch,
@@ -123,7 +121,7 @@ class Relay:
             revision=self._revision,
             stamp_s=now_s,
             ready=self._ready,
-            order=CrossingOrder(self._version, tuple(ticket for _, ticket in places)),
+            order=CrossingOrder(self._version, order_of(entries)),
             entries=entries,
             refusals=tuple(Refusal(*key, reason) for key, (reason, _) in self._refused.items()),
             departed=tuple(chain.from_iterable(self._departed.values())),
@@ -222,7 +220,7 @@ class Relay:
             self._cars[key] = _Car(entry, self._uptime_s)
             self._revision += 1
         else:
-            self._revision += _outline(entry) != _outline(car.entry)
+            self._revision += entry.outline != car.entry.outline
             car.entry, car.heard_s = entry, self._uptime_s
             if not announcement.from_bridge:
                 car.successor = None
@@ -346,9 +344,3 @@ def _key(registration: Registration) -> _Key:
 
 def _claims(announcement: Announcement) -> bool:
     return announcement.phase == Phase.COMMITTED or announcement.blocking
-
-
-def _outline(entry: RosterEntry) -> tuple[object, ...]:
-    """What a car may cache for as long as the roster's revision stands."""
-    a = entry.announcement
-    return a.phase, a.blocking, a.wavering, a.place.ticket, entry.placed, entry.lapsed, entry.turn

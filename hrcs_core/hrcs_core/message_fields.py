@@ -29,6 +29,17 @@ _UINT32_FIELDS = frozenset(
         "Truth.arrived",
         "RunInfo.format_version",
         "RunInfo.vehicles",
+        "RegistrationPart.car",
+        "StandingPart.car",
+        "StandingPart.number",
+        "StandingPart.priority",
+        "PlanPart.car",
+        "PlanPart.number",
+        "StatePart.car",
+        "StatePart.edition",
+        "StatePart.standing",
+        "StatePart.plan",
+        "RosterUpdate.editions",
     }
 )
 
@@ -43,6 +54,7 @@ class Kind(Enum):
     FLOAT = "float64"
     STRING = "string"
     FLOATS = "float64[]"
+    UINT32S = "uint32[]"
     UINT64S = "uint64[]"
     RECORD = "message"
     RECORDS = "message[]"
@@ -72,14 +84,16 @@ def fields_of(record_class: type, format_version: int = FORMAT_VERSION) -> tuple
 
 
 def _field(owner: type, name: str, hint: Any) -> Field:
+    narrow = f"{owner.__name__}.{name}" in _UINT32_FIELDS
     if hint is int:
-        narrow = f"{owner.__name__}.{name}" in _UINT32_FIELDS
         return Field(name, Kind.UINT32 if narrow else Kind.UINT64)
     if hint == Floats:
         return Field(name, Kind.FLOATS)
     if typing.get_origin(hint) is tuple:
         item = typing.get_args(hint)[0]
-        return Field(name, Kind.UINT64S) if item is int else Field(name, Kind.RECORDS, item)
+        if item is int:
+            return Field(name, Kind.UINT32S if narrow else Kind.UINT64S)
+        return Field(name, Kind.RECORDS, item)
     if dataclasses.is_dataclass(hint):
         return Field(name, Kind.RECORD, hint)
     if issubclass(hint, IntEnum):

@@ -57,7 +57,7 @@ def from_message(message: Any, record_class: type[Record]) -> Record:
             value = tuple(from_message(item, inner) for item in value)
         elif kind is Kind.FLOATS:
             value = np.array(value, dtype=np.float64)
-        elif kind is Kind.UINT64S:
+        elif kind in (Kind.UINT32S, Kind.UINT64S):
             value = tuple(map(int, value))
         elif kind is Kind.ENUM:
             value = inner(value)
@@ -115,8 +115,8 @@ def _to_mirror(record: Any, make: Make) -> Any:
             values[name] = [_to_mirror(item, make) for item in value]
         elif kind is Kind.FLOATS:
             values[name] = array("d", np.asarray(value, dtype=np.float64).tobytes())
-        elif kind is Kind.UINT64S:
-            values[name] = array("Q", value)
+        elif kind in (Kind.UINT32S, Kind.UINT64S):
+            values[name] = array("I" if kind is Kind.UINT32S else "Q", value)
         else:
             values[name] = _SCALARS[kind](value)
     return make(type_name(type(record)), values)

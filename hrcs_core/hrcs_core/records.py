@@ -1,4 +1,4 @@
-"""What nodes exchange. Each record but `Inputs.roster` mirrors a message, field for field.
+"""What nodes exchange. Each record but `Inputs` mirrors a message, field for field.
 
 Times are seconds on the sender's clock. Positions are the front bumper's distance along the route
 from the control zone's entry. The `.msg` files in `hrcs_msgs` describe each field.
@@ -6,6 +6,7 @@ from the control zone's entry. The `.msg` files in `hrcs_msgs` describe each fie
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import TypeVar
@@ -171,6 +172,12 @@ class RosterEntry:
     lapsed: bool  # silent for so long that it can no longer enter the junction
     turn: int = _since(2, 0)  # uint64; in `fail_safe`, lower has the right of way; 0 is no claim
 
+    @property
+    def outline(self) -> tuple[object, ...]:
+        """What every car must know of this one as it is now. The rest may be old."""
+        a = self.announcement
+        return a.phase, a.blocking, a.wavering, a.place.ticket, self.placed, self.lapsed, self.turn
+
 
 @dataclass(frozen=True)
 class CrossingOrder:
@@ -211,7 +218,7 @@ class OperatorWord:
 @quick_init
 @dataclass(frozen=True)
 class Roster:
-    """The coordinator's whole state, sent to every car."""
+    """The coordinator's whole state. Each car keeps a copy, from the updates that it is sent."""
 
     site: str
     epoch: int  # uint64; differs each time the coordinator starts
@@ -226,6 +233,117 @@ class Roster:
     word: OperatorWord = _since(2, OperatorWord())
     ready_in_s: float = _since(2, 0.0)  # what is left of the wait at start-up
     lineage: int = _since(2, 0)  # uint64; the epoch since which the coordinator's memory is whole
+
+
+def order_of(entries: Iterable[RosterEntry]) -> tuple[int, ...]:
+    """The tickets of a `CrossingOrder`."""
+    places = (entry.announcement.place for entry in entries if entry.placed)
+    return tuple(ticket for _, ticket in sorted((place.rank, place.ticket) for place in places))
+
+
+@dataclass(frozen=True, eq=False)
+class RegistrationPart:
+    """Who a car is. The part's number names the car in all its other parts."""
+
+    car: int  # uint32
+    registration: Registration
+
+
+@dataclass(frozen=True, eq=False)
+class StandingPart:
+    """The fields of an entry that change a few times in a crossing."""
+
+    car: int  # uint32
+    number: int  # uint32
+    phase: Phase
+    blocking: bool
+    wavering: bool
+    from_bridge: bool
+    priority: int  # uint32
+    place: Place
+    announced_turn: int  # uint64
+    word_heard: int  # uint64
+    turn: int  # uint64
+    placed: bool
+    lapsed: bool
+    yields_to: tuple[int, ...]  # uint64[]
+
+
+@dataclass(frozen=True, eq=False)
+class PlanPart:
+    """A car's plan."""
+
+    car: int  # uint32
+    number: int  # uint32
+    plan: Plan
+
+
+@quick_init
+@dataclass(frozen=True, eq=False)
+class StatePart:
+    """The fields that change with every announcement, and the parts that go with them."""
+
+    car: int  # uint32
+    edition: int  # uint32
+    standing: int  # uint32
+    plan: int  # uint32
+    sequence: int  # uint64
+    stamp_s: float
+    firm_until_s: float
+    position_m: float
+    speed_mps: float
+    ideal_entry_s: float
+    latest_entry_s: float
+    sure_position_m: float
+    sure_speed_mps: float
+    roster_heard_s: float
+
+
+@quick_init
+@dataclass(frozen=True, eq=False)
+class RosterUpdate:
+    """One packet for one car: the roster's header, its editions, and parts that the car lacks."""
+
+    site: str
+    vehicle_id: str
+    boot: int  # uint64
+    epoch: int  # uint64
+    sequence: int  # uint64; `link.MAX_BURST` times the roster's, plus its index in the period
+    revision: int  # uint64
+    stamp_s: float
+    version: int  # uint64; of the order
+    lineage: int  # uint64
+    word: OperatorWord  # with only the newest instruction to this car
+    ready: bool
+    refusal: str  # why this car gets no place; empty if there is no such reason
+    departed: tuple[int, ...]  # uint64[]; of the crossings that its receipt names
+    editions: tuple[int, ...]  # uint32[]; one for each entry, in the roster's order
+    registrations: tuple[RegistrationPart, ...] = ()
+    standings: tuple[StandingPart, ...] = ()
+    plans: tuple[PlanPart, ...] = ()
+    states: tuple[StatePart, ...] = ()
+
+    @property
+    def key(self) -> int:
+        """What `Status.updates` calls it."""
+        return (self.epoch + self.sequence) % 2**64
+
+
+@quick_init
+@dataclass(frozen=True)
+class Receipt:
+    """A car's answer: which updates it has, and which cars it needs news of."""
+
+    vehicle_id: str
+    boot: int  # uint64
+    sequence: int  # uint64; rises within one boot
+    stamp_s: float
+    epoch: int  # uint64; of the updates below; 0 before the first
+    first: int  # uint64; the update that its copy began with
+    newest: int  # uint64
+    received: int  # uint64; bit k is set if it has update `newest - k`
+    urgent: tuple[int, ...]  # uint64[]; crossings that it needs in every period
+    wanted: tuple[int, ...]  # uint64[]; crossings that it needs as often as there is room
 
 
 @quick_init
@@ -288,6 +406,7 @@ class Inputs:
     mission: Mission = Mission()
     override: Override = Override()  # the bridge's newest word, repeated until the next
     wiring_fault: str = ""  # what the node finds wrong with its topics, such as two publishers
+    updates: tuple[RosterUpdate, ...] = ()  # what a node hears in place of whole rosters
 
 
 @quick_init
@@ -329,6 +448,7 @@ class Status:
     waits_for: str = _since(2, "")  # the car that it is losing time to, if any
     priority: int = _since(2, 0)  # uint32
     word_heard: int = _since(2, 0)  # uint64; the newest `OperatorWord.serial` that it has obeyed
+    updates: tuple[int, ...] = _since(2, ())  # uint64[]; the `RosterUpdate.key` of each that came
 
 
 @quick_init

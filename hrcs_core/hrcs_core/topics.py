@@ -1,6 +1,7 @@
 """Topic names. All are relative, so that a whole site can run under a namespace."""
 
 ANNOUNCEMENTS = "hrcs/announcements"
+RECEIPTS = "hrcs/receipts"
 ROSTER = "hrcs/roster"
 TRUTH = "hrcs/truth"
 RUN_INFO = "hrcs/run_info"
@@ -35,3 +36,8 @@ def override(vehicle_id: str) -> str:
 def last_word(vehicle_id: str) -> str:
     """Where a controller leaves each announcement with its bridge, in case it falls silent."""
     return f"{vehicle_id}/last_word"
+
+
+def link(vehicle_id: str) -> str:
+    """Where the coordinator sends a car its `RosterUpdate`s."""
+    return f"{vehicle_id}/link"

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from hrcs_core.junction import Junction
+from hrcs_core.link import MAX_BURST
 from hrcs_core.records import (
     MAX_CARS,
     MAX_NAME_LENGTH,
@@ -19,6 +20,7 @@ from hrcs_core.records import (
     Plan,
     Registration,
     Roster,
+    RosterUpdate,
 )
 from hrcs_core.trajectory import plan_key
 
@@ -53,6 +55,16 @@ def check_roster(roster: Roster) -> None:
     lists += (roster.word.instructions,)
     if max(map(len, lists)) > MAX_CARS:
         raise MalformedError("oversized roster")
+
+
+def check_update(update: RosterUpdate) -> None:
+    """Check all but the parts, which a car checks as it reads the entries that they make."""
+    if not math.isfinite(update.stamp_s) or update.sequence < MAX_BURST:
+        raise MalformedError("bad stamp")
+    parts = len(update.registrations) + len(update.standings) + len(update.plans)
+    lists = len(update.editions), len(update.departed), len(update.word.instructions)
+    if max(parts, len(update.states), *lists) > MAX_CARS:
+        raise MalformedError("oversized update")
 
 
 def check_registration(registration: Registration, junction: Junction) -> None:

@@ -50,5 +50,6 @@ def _value(kind, inner, rng):
         Kind.FLOAT: rng.choice([rng.uniform(-1e3, 1e3)] * 5 + [-0.0, math.inf, math.nan]),
         Kind.STRING: "".join(rng.choices("abc_ 1é車", k=rng.randrange(9))),
         Kind.FLOATS: np.array([rng.random() for _ in range(count)]),
+        Kind.UINT32S: (0, 1, 2**32 - 1)[:count],
         Kind.UINT64S: tuple(rng.getrandbits(64) for _ in range(count)),
     }[kind]

@@ -1,4 +1,4 @@
-# The coordinator's whole state, sent to every car. Each one replaces all earlier ones.
+# The coordinator's whole state, for the operator and recorders. Each replaces all earlier ones.
 
 string site            # fingerprint of the junction and its rules, as the coordinator knows them
 uint64 epoch           # differs each time the coordinator starts

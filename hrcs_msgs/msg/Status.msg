@@ -49,3 +49,4 @@ float64 authority_m              # how far along the route its front may go, on 
 string waits_for                 # the car that it is losing time to; empty if none
 uint32 priority                  # 0 is ordinary, and higher goes first
 uint64 word_heard                # the newest OperatorWord.serial that it has obeyed
+uint64[] updates                 # each RosterUpdate that came, as epoch + sequence modulo 2^64

@@ -25,7 +25,8 @@ def exchange(radio, others=()):
         now_s = step / 10
         if step < SENT:
             radio.send_up("a", step, now_s)
-            radio.send_down([*others, "a"], step, now_s)
+            for car in (*others, "a"):
+                radio.send_down(car, step, now_s)
         up += [(sent, now_s - sent / 10) for sent in radio.receive_up(now_s)]
         down += [(sent, now_s - sent / 10) for to, sent in radio.receive_down(now_s) if to == "a"]
     return up, down
@@ -78,10 +79,11 @@ def test_a_link_depends_on_the_seed_and_not_on_other_links():
     assert exchange(radio_with(seed=1, loss=0.5)) != alone
 
 
-@pytest.mark.parametrize(("size", "packets"), [(1300, 1), (1400, 2), (13900, 10)])
+@pytest.mark.parametrize(("size", "packets"), [(1200, 1), (1300, 2), (12600, 10)])
 def test_one_lost_packet_loses_a_whole_message(size, packets):
     radio, message = radio_with(packet_loss=0.05), RunInfo(2, "", "", "x" * size, 0, 0)
-    radio.send_down(map(str, range(SENT)), message, 0.0)
+    for car in range(SENT):
+        radio.send_down(str(car), message, 0.0)
     assert len(radio.receive_down(0.0)) / SENT == pytest.approx(0.95**packets, abs=0.025)
 
 

@@ -8,7 +8,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from hrcs_core.records import Announcement, Cause, Command, Inputs, Request, State, Status
+from hrcs_core.records import (
+    Announcement,
+    Cause,
+    Command,
+    Inputs,
+    Receipt,
+    Request,
+    Roster,
+    State,
+    Status,
+)
 from hrcs_core.settings import Settings
 from hrcs_core.wellformed import MalformedError
 from hrcs_vehicle.control.ego import Ego
@@ -56,7 +66,7 @@ class Controller:
         now_s, self._inputs, self._tick = inputs.now_s, inputs, self._tick + 1
         # Sense.
         self._sense(inputs)
-        heard = self._link.receive(inputs.roster, now_s)
+        heard = self._link.receive(inputs)
         self._pause.update(self._ego, inputs.override, self._link.word)
         # Transition.
         self._obey(self._link.take_instruction())
@@ -93,6 +103,15 @@ class Controller:
         return self._crossings.announce(
             now_s, driver_has_it, self._link.word.serial
         ), self._status()
+
+    def receipt(self) -> Receipt | None:
+        """After `deliberate`: the answer to the coordinator's updates, when one is due."""
+        return self._link.receipt(self._inputs.now_s, self._crossings.wishes)
+
+    @property
+    def roster(self) -> Roster | None:
+        """The newest roster that the car has had, or rebuilt."""
+        return self._link.roster
 
     @property
     def bar_to_control(self) -> Fault | None:
@@ -297,4 +316,5 @@ class Controller:
             waits_for=wait.car if wait else "",
             priority=self._missions.priority,
             word_heard=link.word.serial,
+            updates=tuple([update.key for update in inputs.updates]),
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from hrcs_core.records import Announcement, Registration, Roster, State
 from hrcs_vehicle.coordination.announcements import Announcer
+from hrcs_vehicle.coordination.link import Wishes
 from hrcs_vehicle.coordination.order import fresh_id
 from hrcs_vehicle.coordination.schedulers import Scheduler
 from hrcs_vehicle.crossing import Crossing, Mode
@@ -100,6 +101,12 @@ class Crossings:
         elif announcement is not None:
             crossing.claim.note_sent(announcement)
         return announcement
+
+    def wishes(self) -> Wishes:
+        crossing = self.current
+        if crossing is None:
+            return (), ()
+        return crossing.neighbours.wishes(crossing.deliberation.needs_everyone)
 
     def route_before_restart(self, roster: Roster | None) -> str:
         """The route of an entry that this car left behind, until it has opened a crossing."""

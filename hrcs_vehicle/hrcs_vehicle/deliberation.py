@@ -43,6 +43,11 @@ class Deliberation:
         self._ego, self._neighbours = ego, neighbours
         self._leaders_tickets: list[int] = []
 
+    @property
+    def needs_everyone(self) -> bool:
+        """Whether it may soon choose a place, and so needs news of all cars."""
+        return not self.ticket.placed
+
     def limit_speed(self, driver_mps: float | None) -> None:
         if self.optimizer.limit_speed(math.inf if driver_mps is None else driver_mps):
             self.replanning.request()

@@ -138,6 +138,8 @@ def _writer(run: list[Field]) -> _Write:
             for item in items:
                 for write in item_writers:
                     write(item, out)
+        elif kind is Kind.UINT32S:
+            out += struct.pack(f"<{count}I", *items)
         elif count:  # an empty array has no padding
             out += _PADDING[(4 - len(out)) & 7]
             if kind is Kind.FLOATS:
@@ -230,6 +232,8 @@ def _sequence_reader(field: Field, version: int) -> _Read:
                 item, at = read_item(data, at)
                 items.append(item)
             return tuple(items), at
+        if field.kind is Kind.UINT32S:
+            return struct.unpack_from(f"<{count}I", data, at), at + 4 * count
         if count:
             at += (4 - at) & 7
         if floats:

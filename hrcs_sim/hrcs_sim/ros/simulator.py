@@ -7,7 +7,7 @@ speed or load. All loss and delay come from the simulated radio.
 from __future__ import annotations
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +27,7 @@ from hrcs_core.records import (
     Inputs,
     Mission,
     Override,
+    Receipt,
     Roster,
     RunInfo,
     Status,
@@ -40,6 +41,7 @@ from hrcs_sim.ros.processes import COORDINATOR_HOST, SIMULATOR, VEHICLE_HOSTS
 from hrcs_sim.ros.wiring import COORDINATOR
 from hrcs_sim.running.conduct import conduct, scenario_of
 from hrcs_sim.running.folder import create_run_folder
+from hrcs_sim.running.nodes import Outputs
 from hrcs_sim.world.world import World
 from hrcs_vehicle.control.gains import with_tunings
 
@@ -118,7 +120,9 @@ class SimulatorNode(Node):
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
 
-    def coordinate(self, heard: Sequence[Announcement]) -> Roster | None:
+    def coordinate(
+        self, heard: Sequence[Announcement | Receipt], cars: Container[str]
+    ) -> tuple[Roster, None] | None:
         """Begin a tick: publish the time, and let the coordinator hear and answer."""
         self.checkpoint()
         now_s, peer = self._world.now_s, self._coordinator
@@ -133,9 +137,9 @@ class SimulatorNode(Node):
         if not self._step([(peer, peer.tick(now_s))]):
             return None
         self._wait("the coordinator's roster", lambda: bool(self._rosters))
-        return self._rosters.popleft()
+        return self._rosters.popleft(), None
 
-    def drive(self, inputs: Mapping[str, Inputs]) -> dict[str, tuple[Announcement | None, Status]]:
+    def drive(self, inputs: Mapping[str, Inputs]) -> dict[str, Outputs]:
         """Send each car its inputs, and collect what it makes of them."""
         orders = []
         encoded: dict[int, bytes] = {}  # most cars get the same roster
@@ -159,7 +163,8 @@ class SimulatorNode(Node):
         if self._truth.get_subscription_count():
             self._truth.publish(cdr.encode(self._world.truth()))
         return {
-            name: (self._announcements.pop(name, None), self._statuses.pop(name)) for name in inputs
+            name: Outputs(self._announcements.pop(name, None), None, self._statuses.pop(name))
+            for name in inputs
         }
 
     def operate(self, action: Action, vehicle_ids: Sequence[str]) -> tuple[bool, str]:

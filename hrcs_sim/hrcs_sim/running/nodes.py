@@ -3,27 +3,36 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from hrcs_coordinator.actions import Action, carry_out
+from hrcs_coordinator.dispatcher import Dispatcher
 from hrcs_coordinator.relay import Relay
-from hrcs_core.records import Announcement, Inputs, Roster, Status
+from hrcs_core.records import Announcement, Inputs, Receipt, Roster, RosterUpdate, Status
 from hrcs_sim.world.world import World
 from hrcs_vehicle.controller import Controller
 from hrcs_vehicle.coordination.schedulers import Scheduler
 
 
+class Outputs(NamedTuple):
+    """What one tick of a controller gives."""
+
+    announcement: Announcement | None
+    receipt: Receipt | None
+    status: Status
+
+
 class Nodes(Protocol):
     """Objects in this process, or ROS 2 nodes. Each method is called once a tick."""
 
-    def coordinate(self, heard: Sequence[Announcement]) -> Roster | None:
-        """Hand the coordinator what has reached it, and return its roster if one is due."""
+    def coordinate(
+        self, heard: Sequence[Announcement | Receipt], cars: Container[str]
+    ) -> tuple[Roster, Sequence[RosterUpdate] | None] | None:
+        """Hand the coordinator what has reached it. If due: its roster, and these cars' updates."""
 
-    def drive(
-        self, inputs: Mapping[str, Inputs]
-    ) -> Mapping[str, tuple[Announcement | None, Status]]:
+    def drive(self, inputs: Mapping[str, Inputs]) -> Mapping[str, Outputs]:
         """Tick each of these controllers."""
 
 
@@ -58,20 +67,26 @@ class LocalNodes:
         self.relay = self._start_relay(known_empty=True)
         self._started: dict[str, _Started] = {}
 
-    def coordinate(self, heard: Sequence[Announcement]) -> Roster | None:
+    def coordinate(
+        self, heard: Sequence[Announcement | Receipt], cars: Container[str]
+    ) -> tuple[Roster, Sequence[RosterUpdate]] | None:
         if (epoch := self._world.coordinator_epoch) != self._epoch:
             self._epoch = epoch
             self.relay = self._start_relay(known_empty=False)
         if self.relay is None:
             return None
-        for announcement in heard:
-            self.relay.receive(announcement, self._world.now_s)
-        roster = self.relay.tick(self._world.now_s)
-        if roster is not None and self.relay.must_store:
+        for message in heard:
+            if isinstance(message, Receipt):
+                self._dispatcher.receive(message)
+            else:
+                self.relay.receive(message, self._world.now_s)
+        if (roster := self.relay.tick(self._world.now_s)) is None:
+            return None
+        if self.relay.must_store:
             self._stored = roster
-        return roster
+        return roster, self._dispatcher.updates(roster, cars)
 
-    def drive(self, inputs: Mapping[str, Inputs]) -> dict[str, tuple[Announcement | None, Status]]:
+    def drive(self, inputs: Mapping[str, Inputs]) -> dict[str, Outputs]:
         return {vehicle_id: self._tick(vehicle_id, given) for vehicle_id, given in inputs.items()}
 
     def operate(self, action: Action, vehicle_ids: Sequence[str]) -> tuple[bool, str]:
@@ -84,9 +99,10 @@ class LocalNodes:
     def _start_relay(self, known_empty: bool) -> Relay | None:
         if self._epoch is None:
             return None
+        self._dispatcher = Dispatcher(self._world.settings)
         return Relay(self._world.settings, self._epoch, known_empty, self._stored)
 
-    def _tick(self, vehicle_id: str, inputs: Inputs) -> tuple[Announcement | None, Status]:
+    def _tick(self, vehicle_id: str, inputs: Inputs) -> Outputs:
         world = self._world
         started = self._started.get(vehicle_id)
         if started is None or started.restarts != world.restarts(vehicle_id):
@@ -100,4 +116,4 @@ class LocalNodes:
         if status.plans > started.plans:
             status = replace(status, solve_ms=1e3 * (time.perf_counter() - before_s))
         started.plans = status.plans
-        return announcement, status
+        return Outputs(announcement, started.controller.receipt(), status)

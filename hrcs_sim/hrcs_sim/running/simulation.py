@@ -15,7 +15,7 @@ from hrcs_analysis.run import Run, RunCollector
 from hrcs_core import topics
 from hrcs_core.messages import run_info
 from hrcs_core.recording import BagWriter
-from hrcs_core.records import Announcement, Status
+from hrcs_core.records import Announcement, Roster, Status
 from hrcs_core.settings import Settings
 from hrcs_core.wellformed import newer
 from hrcs_sim.demand.arrivals import Arrival
@@ -112,26 +112,39 @@ class _Loop:
         world, radio, now_s = self._world, self._radio, self._world.now_s
         inputs = world.sense()
         radio.cut_down = world.cut_down
-        if (roster := self._nodes.coordinate(radio.receive_up(now_s))) is not None:
+        if sent := self._nodes.coordinate(radio.receive_up(now_s), inputs):
+            roster, updates = sent
             self._publish(topics.ROSTER, roster)
             world.held = roster.word.hold or roster.word.stop
-            radio.send_down(inputs, roster, now_s)
-        for vehicle_id, arrived in radio.receive_down(now_s):
-            given = inputs.get(vehicle_id)
-            if given is not None and (given.roster is None or newer(arrived, given.roster)):
-                inputs[vehicle_id] = replace(given, roster=arrived)
+            if updates is None:
+                for vehicle_id in inputs:
+                    radio.send_down(vehicle_id, roster, now_s)
+            for update in updates or ():
+                radio.send_down(update.vehicle_id, update, now_s)
+        for vehicle_id, update in radio.receive_down(now_s):
+            if (given := inputs.get(vehicle_id)) is None:
+                continue
+            if isinstance(update, Roster):
+                if given.roster is None or newer(update, given.roster):
+                    inputs[vehicle_id] = replace(given, roster=update)
+                continue
+            inputs[vehicle_id] = replace(given, updates=(*given.updates, update))
+            if self._writer is not None:
+                self._writer.write(topics.link(vehicle_id), update, now_s)
         outputs = self._nodes.drive(inputs)
-        said = [announcement for announcement, _ in outputs.values() if announcement is not None]
+        said = [each.announcement for each in outputs.values() if each.announcement is not None]
         from_bridges = world.overhear(said)
         radio.cut_up = world.cut_up
         for announcement in said + from_bridges:
             radio.send_up(announcement.registration.vehicle_id, announcement, now_s)
-        for output in outputs.values():
-            self._record(*output)
+        for vehicle_id, output in outputs.items():
+            if output.receipt is not None:
+                radio.send_up(vehicle_id, output.receipt, now_s)
+            self._record(output.announcement, output.status)
         for announcement in from_bridges:
             self._publish(topics.ANNOUNCEMENTS, announcement)
         self._publish(topics.TRUTH, world.truth())
-        world.advance({vehicle_id: status for vehicle_id, (_, status) in outputs.items()})
+        world.advance({vehicle_id: output.status for vehicle_id, output in outputs.items()})
 
     def _record(self, announcement: Announcement | None, status: Status) -> None:
         vehicle_id, now_s = status.vehicle_id, self._world.now_s

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from itertools import count
 from typing import Any
 
+from hrcs_core.link import MAX_MESSAGE_BYTES
 from hrcs_core.recording import cdr
 from hrcs_core.settings import Settings
 from hrcs_core.settings.simulation import RadioSettings
 from hrcs_sim.randomness import exponential, stream
 from hrcs_sim.world.plant import SAME_TIME_S
 from hrcs_sim.world.round_trips import RoundTrips, read_round_trips
-
-PACKET_BYTES = 1398  # what one ITS-G5 frame carries
 
 
 class _Link:
@@ -83,12 +82,10 @@ class Radio:
         self._order = count()
 
     def send_up(self, vehicle_id: str, message: Any, now_s: float) -> None:
-        self._send("up", vehicle_id, message, self._packets(message), now_s)
+        self._send("up", vehicle_id, message, now_s)
 
-    def send_down(self, vehicle_ids: Iterable[str], message: Any, now_s: float) -> None:
-        packets = self._packets(message)
-        for vehicle_id in vehicle_ids:
-            self._send("down", vehicle_id, message, packets, now_s)
+    def send_down(self, vehicle_id: str, message: Any, now_s: float) -> None:
+        self._send("down", vehicle_id, message, now_s)
 
     def receive_up(self, now_s: float) -> list[Any]:
         """What has reached the coordinator since the last call, in order of arrival."""
@@ -102,16 +99,16 @@ class Radio:
         """How many of them could be lost. Encoding costs time, so with no such loss it is 0."""
         if not self._settings.packet_loss:
             return 0
-        return math.ceil(len(cdr.encode(message)) / PACKET_BYTES)
+        return math.ceil(len(cdr.encode(message)) / MAX_MESSAGE_BYTES)
 
-    def _send(self, way: str, vehicle_id: str, message: Any, packets: int, now_s: float) -> None:
+    def _send(self, way: str, vehicle_id: str, message: Any, now_s: float) -> None:
         if vehicle_id in (self.cut_up if way == "up" else self.cut_down):
             return
         link = self._links.get((way, vehicle_id))
         if link is None:
             link = _Link(self._settings, self._trace, self._seed, vehicle_id, way, now_s)
             self._links[way, vehicle_id] = link
-        for delay_s in link.delays_s(now_s, packets):
+        for delay_s in link.delays_s(now_s, self._packets(message)):
             item = (now_s + delay_s, next(self._order), vehicle_id, message)
             heapq.heappush(self._in_flight[way], item)
 

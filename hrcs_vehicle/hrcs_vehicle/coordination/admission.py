@@ -39,7 +39,7 @@ class Admission:
             self._listed_s, self._wait = None, NOT_LISTED
             return
         # After a silence it may have been taken off the roster, and be a newcomer again.
-        if self._listed_s is None or own.announcement.stamp_s - self._echoed_s > self._lease_s:
+        if self._listed_s is None or roster.stamp_s - self._echoed_s > self._lease_s:
             self._listed_s = roster.stamp_s
         self._echoed_s, self._wait = own.announcement.stamp_s, None if roster.ready else STARTING
         for car in self._neighbours.followers(only_elders=True) if outside else ():

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from hrcs_core.records import Announcement, Phase, Place, Plan, Registration
 from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.motion import Motion
@@ -13,6 +15,7 @@ from hrcs_vehicle.coordination.forecast import Forecast
 from hrcs_vehicle.coordination.order import Ticket
 
 _NO_PLAN = Plan()
+_MOST_KNOTS = 24  # of 24 bytes each
 
 
 class Standing(NamedTuple):
@@ -39,6 +42,7 @@ class Announcer:
         self._sent_s = -math.inf
         self._sent: tuple[object, ...] = ()
         self._thinned: tuple[Motion | None, Plan] = (None, _NO_PLAN)
+        self._shortened = (-math.inf, _NO_PLAN)
         self._state = (0.0, 0.0, 0.0)  # time, position and speed
         self._last_place = Place()
 
@@ -91,7 +95,7 @@ class Announcer:
             position_m=position_m,
             speed_mps=max(speed_mps, 0.0),
             blocking=standing.blocking,
-            plan=_NO_PLAN if standing.plan is None else self._plan(standing.plan, ego),
+            plan=self._plan(standing, ego),
             place=place,
             yields_to=ticket.yields_to if standing.phase == Phase.APPROACHING else (),
             ideal_entry_s=now_s if ideal_s is None else ideal_s,
@@ -105,7 +109,33 @@ class Announcer:
             wavering=standing.wavering,
         )
 
-    def _plan(self, motion: Motion, ego: Ego) -> Plan:
+    def _plan(self, standing: Standing, ego: Ego) -> Plan:
+        motion = standing.plan
+        if motion is None:
+            return _NO_PLAN
         if self._thinned[0] is not motion:
             self._thinned = (motion, motion.announced(THINNING_SHARE * ego.car.length_m))
-        return self._thinned[1]
+            self._shortened = (-math.inf, _NO_PLAN)
+        # Others' safety rests on all of a commitment in `flow`. Of any other plan, on its past.
+        plan = self._thinned[1]
+        promised = standing.phase == Phase.COMMITTED and not ego.fail_safe
+        if promised or len(plan.time_s) <= _MOST_KNOTS:
+            return plan
+        firm_s = self._state[0]
+        if firm_s >= self._shortened[0]:
+            self._shortened = shorten(plan, firm_s - ego.settings.rules.headway_s - 1.0, firm_s)
+        return self._shortened[1]
+
+
+def shorten(plan: Plan, from_s: float, to_s: float) -> tuple[float, Plan]:
+    """A plan that fits one frame, and until when it is exact: over these times at least."""
+    knots = len(plan.time_s)
+    first = max(int(np.searchsorted(plan.time_s, from_s)) - 1, 0)
+    needed = int(np.searchsorted(plan.time_s, to_s, side="right"))
+    first, last = min(first, knots - 2), min(max(first + _MOST_KNOTS // 2, needed), knots - 1)
+    spare = max(_MOST_KNOTS - (last - first), 2)
+    keep = np.union1d(
+        np.arange(first, last), np.linspace(last, knots - 1, spare).round().astype(int)
+    )
+    until_s = float(plan.time_s[last]) if last < knots - 1 else math.inf
+    return until_s, Plan(plan.time_s[keep], plan.position_m[keep], plan.speed_mps[keep])

@@ -44,6 +44,11 @@ class LaneOrder:
     def is_decided(self, other: Announcement) -> bool:
         return other.registration.crossing in self._verdicts
 
+    def is_surely_beyond(self, far: Announcement, near: Announcement) -> bool:
+        """Whether one car of the lane is in the zone and ahead of another, by their own words."""
+        reach_m = near.position_m + self._fastest_mps * max(far.firm_until_s - near.firm_until_s, 0)
+        return far.position_m > max(reach_m + _OVERLAP * far.registration.body.length_m, 0.0)
+
     def keep_only(self, crossings: Container[int]) -> None:
         self._verdicts = {key: ahead for key, ahead in self._verdicts.items() if key in crossings}
 

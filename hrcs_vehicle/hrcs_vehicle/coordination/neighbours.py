@@ -3,6 +3,8 @@
 A car in the zone searches the roster only when its revision changes. Between revisions it reads the
 few entries that it watches, so its work per tick does not grow with the traffic. A car that waits
 outside searches every roster, since drivers may still pass each other there.
+
+The coordinator keeps fresh only the entries that `wishes` names. Any other may be seconds old.
 """
 
 from __future__ import annotations
@@ -14,6 +16,7 @@ from hrcs_core.junction import ConflictKind, Junction
 from hrcs_core.records import Announcement, Phase, Registration, Roster, RosterEntry
 from hrcs_core.wellformed import MalformedError
 from hrcs_vehicle.coordination.lane_order import LaneOrder
+from hrcs_vehicle.coordination.link import Wishes
 from hrcs_vehicle.coordination.neighbour import (
     LAST,
     Neighbour,
@@ -33,6 +36,7 @@ class _Watched:
     followers: list[int] = field(default_factory=list)
     predecessors: list[int] = field(default_factory=list)
     claimants: list[int] = field(default_factory=list)
+    undecided: list[int] = field(default_factory=list)  # later rivals that have yet to yield
     ahead: set[int] = field(default_factory=set)  # the crossings of all cars ahead in the lane
     yields: tuple[OrderKey, tuple[int, ...]] = (LAST, ())
 
@@ -53,6 +57,7 @@ class Neighbours:
         self._relations: dict[int, Relation] = {}
         self._newest: dict[int, tuple[Announcement, float]] = {}  # by crossing, and when it came
         self._unheard: list[Neighbour] = []
+        self._screens: dict[int, int] = {}  # for a car ahead, one that is between it and this car
         self._searched: tuple[object, ...] | None = None
         self._watched = _Watched()
         self._time_s = self._position_m = -math.inf
@@ -105,6 +110,33 @@ class Neighbours:
         searched_for, tickets = self._watched.yields
         return tickets if searched_for == place else ()
 
+    def wishes(self, everyone: bool) -> Wishes:
+        """The crossings of which this car needs news in every period, and those that can wait."""
+        me, watched = self._me.crossing, self._watched
+        if self.roster is None:
+            return (me,), ()
+        entries, own = self.roster.entries, self.own
+        urgent, wanted = list(watched.leaders), watched.predecessors + watched.undecided
+        claims = own is not None and (own.turn or own.announcement.phase == Phase.COMMITTED)
+        rivals = [
+            i for i, car in zip(watched.claimants, self.claimants, strict=False) if _matters(car)
+        ]
+        if claims:
+            urgent, wanted = urgent + rivals, []
+        else:
+            wanted += rivals
+        if everyone and not claims:
+            wanted = list(range(len(entries)))
+        elif own is not None and (own.announcement.wavering or own.announcement.position_m < 0):
+            wanted += watched.followers
+        unheard = [car.crossing for car in self._unheard]
+        first, then = (
+            [entries[i].announcement.registration.crossing for i in g] for g in (urgent, wanted)
+        )
+        return (me, *first, *unheard), tuple(
+            [each for each in dict.fromkeys(then) if each not in first]
+        )
+
     def forget_unheard(self) -> None:
         """On an operator's word that the road ahead is as the roster says."""
         self._unheard = []
@@ -114,11 +146,10 @@ class Neighbours:
 
     def _search(self, roster: Roster, place: OrderKey) -> tuple[_Watched, bool]:
         """The cars to watch, and whether that holds until the next revision."""
-        found, settled, yields = _Watched(), True, []
+        found, yields = _Watched(), []
         relations: dict[int, Relation] = {}
-        nearest: dict[str, tuple[float, int]] = {}
         latest: dict[str, tuple[OrderKey, int]] = {}
-        unsorted = []
+        ahead: list[int] = []
         for index, entry in enumerate(roster.entries):
             heard = entry.announcement
             crossing = heard.registration.crossing
@@ -139,18 +170,14 @@ class Neighbours:
                         latest[route] = (key, index)
                     if relation.conflict and not committed:
                         yields.append(heard.place.ticket)
+                elif entry.placed and relation.conflict and place[1] not in heard.yields_to:
+                    found.undecided.append(index)
             elif self.lane_order.is_ahead(heard, registered_first=found.own is None):
                 found.ahead.add(crossing)
-                decided = self.lane_order.is_decided(heard)
-                settled &= decided and heard.position_m > self._position_m
-                # An old position says nothing of who is nearest, so all such cars are watched.
-                if abs(roster.stamp_s - heard.firm_until_s) > self._headway_s / 2 or not decided:
-                    unsorted.append(index)
-                elif route not in nearest or heard.position_m < nearest[route][0]:
-                    nearest[route] = (heard.position_m, index)
+                ahead.append(index)
             else:
                 found.followers.append(index)
-        found.leaders = [index for _, index in nearest.values()] + unsorted
+        found.leaders, settled = self._nearest(roster, ahead, found.ahead)
         found.predecessors = [index for _, index in latest.values()]
         found.yields = (place, tuple(yields))
         self._relations = relations
@@ -158,6 +185,38 @@ class Neighbours:
         if roster.ready:  # a starting coordinator may yet hear of the others
             self.lane_order.keep_only(relations)
         return found, settled
+
+    def _nearest(
+        self, roster: Roster, ahead: list[int], crossings: set[int]
+    ) -> tuple[list[int], bool]:
+        """Of the cars ahead, those to watch, and whether that holds until the next revision.
+
+        An old position says nothing of who is nearest. So a car that is not heard is watched,
+        unless it has been seen beyond another of its route: in the zone, that holds for good.
+        """
+        screens = {far: near for far, near in self._screens.items() if {far, near} <= crossings}
+        by_route: dict[str, list[tuple[float, int]]] = {}
+        unsorted, settled = [], True
+        for index in ahead:
+            heard = roster.entries[index].announcement
+            fresh = abs(roster.stamp_s - heard.firm_until_s) <= self._headway_s / 2
+            if not fresh and heard.registration.crossing in screens:
+                continue
+            decided = self.lane_order.is_decided(heard)
+            settled &= decided and heard.position_m > self._position_m
+            if fresh and decided:
+                by_route.setdefault(heard.registration.route, []).append((heard.position_m, index))
+            else:
+                unsorted.append(index)
+        for cars in by_route.values():
+            cars.sort()
+            near, *others = (roster.entries[index].announcement for _, index in cars)
+            screens.pop(near.registration.crossing, None)
+            for far in others:
+                if self.lane_order.is_surely_beyond(far, near):
+                    screens[far.registration.crossing] = near.registration.crossing
+        self._screens = screens
+        return [cars[0][1] for cars in by_route.values()] + unsorted, settled
 
     def _keep_unheard(self, roster: Roster) -> None:
         """Cars that a coordinator has forgotten are still there, until it hears of them."""
@@ -200,6 +259,15 @@ class Neighbours:
         return conflict.kind != ConflictKind.MERGING or (
             not committed and entry.announcement.position_m < behind_m + relation.shift_m
         )
+
+
+def _matters(car: Neighbour) -> bool:
+    """False for a rival that crosses this car's route, once either has surely left the area."""
+    area = car.area
+    if area is None or area.kind != ConflictKind.CROSSING:
+        return True
+    cleared = car.passed and car.announcement.sure_position_m > area.other_end_m
+    return car.conflict is not None and not cleared
 
 
 def _still_leads(car: Neighbour) -> bool:
