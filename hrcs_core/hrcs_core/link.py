@@ -27,7 +27,8 @@ from hrcs_core.records import (
 )
 
 FRAME_BYTES = 1398  # what one ITS-G5 frame carries
-MAX_MESSAGE_BYTES = FRAME_BYTES - 128  # the rest is for a seal, and the RTPS, UDP and IP headers
+# A seal takes 32 bytes, and Fast DDS, UDP and IP take 160. DDS fills a message up to whole words.
+MAX_MESSAGE_BYTES = (FRAME_BYTES - 32 - 160) // 4 * 4
 MAX_BURST = 16  # updates to one car in one period, while it catches up
 RECEIPT_SPAN = 64  # sequence numbers that one receipt reports on
 

@@ -233,6 +233,7 @@ class Roster:
     word: OperatorWord = _since(2, OperatorWord())
     ready_in_s: float = _since(2, 0.0)  # what is left of the wait at start-up
     lineage: int = _since(2, 0)  # uint64; the epoch since which the coordinator's memory is whole
+    receipts: tuple[Receipt, ...] = _since(2, ())  # the node adds the latest, for the operator
 
 
 def order_of(entries: Iterable[RosterEntry]) -> tuple[int, ...]:
@@ -344,6 +345,10 @@ class Receipt:
     received: int  # uint64; bit k is set if it has update `newest - k`
     urgent: tuple[int, ...]  # uint64[]; crossings that it needs in every period
     wanted: tuple[int, ...]  # uint64[]; crossings that it needs as often as there is room
+    # From the car's `Status`, which may not reach the operator. Only the node fills these in.
+    state: State = State.DISABLED
+    reason: str = ""
+    word_heard: int = 0  # uint64
 
 
 @quick_init

@@ -13,3 +13,4 @@ uint64[] departed      # `Registration.crossing` of the last few cars that left 
 OperatorWord word      # what the site's operator has ordered
 float64 ready_in_s     # what is left of the wait at start-up [s]
 uint64 lineage         # the epoch since which the coordinator's memory of the cars is whole
+Receipt[] receipts     # for the operator: the latest of each vehicle node that is heard, listed or not

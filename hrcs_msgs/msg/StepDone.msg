@@ -1,4 +1,4 @@
 # Simulation only: a host's answer to a Step.
 
 uint64 number  # of that step
-string[] transmitted  # the nodes that published an announcement or a roster in it
+string[] transmitted  # the topic of each message that its nodes sent by radio, the roster's too
