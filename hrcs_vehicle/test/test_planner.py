@@ -169,6 +169,18 @@ def test_a_broken_solve_still_gives_a_plan_and_does_not_poison_the_next(monkeypa
     np.testing.assert_array_equal(planner.solve(request).speed_mps, expected.speed_mps)
 
 
+def test_an_untried_release_of_osqp_gives_the_same_plan_through_its_public_interface(monkeypatch):
+    request, updates = straight(line_s=15.0), []
+    expected, update = solve(request), backends.osqp.OSQP.update
+    monkeypatch.setattr(backends.osqp, "__version__", "1.99.0")
+    monkeypatch.setattr(backends.KeptOsqp, "_workspaces", {})
+    monkeypatch.setattr(
+        backends.osqp.OSQP, "update", lambda self, **data: updates.append(update(self, **data))
+    )
+    np.testing.assert_array_equal(solve(request).speed_mps, expected.speed_mps)
+    assert len(updates) == expected.iterations
+
+
 def test_a_plan_does_not_depend_on_earlier_calls():
     used = Planner(CAR)
     for seed in range(30):

@@ -8,17 +8,28 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 import osqp
 from scipy import sparse
 
 from hrcs_core.errors import InputError
-from hrcs_vehicle.planning.request import Array
+from hrcs_vehicle.planning.request import Array, largest
 
 SPEED, FORCE, TIME = range(3)
-_ADMM_ITERATIONS = 20
+_OSQP_SETTINGS = {
+    "verbose": False,
+    "scaling": 0,
+    "rho": 1.0,
+    "rho_is_vec": False,
+    "adaptive_rho": False,
+    "check_termination": 0,
+    "max_iter": 20,
+    "eps_prim_inf": 1e-15,
+    "eps_dual_inf": 1e-15,
+}
+_TRIED_RELEASES = ("1.0.", "1.1.")
 # OSQP takes over SIGINT while it solves, and keeps the former handler in one global variable.
 _ONE_SOLVE_AT_A_TIME = threading.Lock()
 
@@ -40,11 +51,7 @@ class BandedQP:
         self.dual = np.zeros((3, size))
         """Where the solver starts. Positive at an upper bound, negative at a lower one."""
 
-        back, node = np.indices(self.hessian.shape).reshape(2, -1)
-        self._p = _pattern(node - back, node, node >= back, (size, size))
-        back, kind, node = np.indices(self.rows.shape).reshape(3, -1)
-        used = (node >= back) & ((back < 2) | (kind == FORCE))
-        self._a = _pattern(kind * size + node, node - back, used, (3 * size, size))
+        self._p, self._a = _patterns(size)
         self.clear()
 
     def clear(self) -> None:
@@ -66,6 +73,16 @@ class BandedQP:
         return p, a
 
 
+@functools.cache
+def _patterns(size: int) -> tuple[sparse.csc_matrix, sparse.csc_matrix]:
+    """Of P's upper triangle, and of A."""
+    back, node = np.indices((3, size)).reshape(2, -1)
+    p = _pattern(node - back, node, node >= back, (size, size))
+    back, kind, node = np.indices((3, 3, size)).reshape(3, -1)
+    used = (node >= back) & ((back < 2) | (kind == FORCE))
+    return p, _pattern(kind * size + node, node - back, used, (3 * size, size))
+
+
 def _pattern(
     row: np.ndarray, column: np.ndarray, used: np.ndarray, shape: tuple[int, int]
 ) -> sparse.csc_matrix:
@@ -82,64 +99,68 @@ class Backend(Protocol):
 
 
 class KeptOsqp:
-    """One OSQP workspace for each size, updated in place.
+    """One OSQP workspace for each size, updated in place and shared by the whole process.
 
     Nothing carries over from one solve to the next but memory and the elimination order: rho is
     fixed, there is no scaling, and the starting point is always given. The caller weights the rows
     and judges convergence, so each solve is a fixed number of iterations.
     """
 
-    def __init__(self) -> None:
-        self._workspaces: dict[int, osqp.OSQP] = {}
+    _workspaces: ClassVar[dict[int, _Workspace]] = {}
 
     def solve(self, qp: BandedQP) -> tuple[Array, Array] | None:
-        if qp.size not in self._workspaces:
-            self._workspaces[qp.size] = _set_up(BandedQP(qp.size))
-        workspace = self._workspaces[qp.size]
-        p, a = qp.values()
-        workspace.update(q=qp.gradient, l=qp.lower.ravel(), u=qp.upper.ravel(), Px=p, Ax=a)
-        workspace.warm_start(x=np.zeros(qp.size), y=qp.dual.ravel())
         with _ONE_SOLVE_AT_A_TIME:
-            result = workspace.solve(raise_error=False)
-            interrupted = _interrupt_flag(workspace.ext.__file__)()
-        if interrupted or result.info.status == "interrupted":
+            # It is put back only after a sound solve, so that a broken one leaves nothing behind.
+            workspace = self._workspaces.pop(qp.size, None) or _Workspace(qp.size)
+            z, dual, interrupted = workspace.solve(qp)
+            # OSQP marks "no solution" with a huge number, which is not NaN.
+            if not interrupted and largest(np.abs(z)) < 1e9:
+                self._workspaces[qp.size] = workspace
+                return z.copy(), dual.reshape(3, -1).copy()
+        if interrupted:
             signal.raise_signal(signal.SIGINT)  # or Ctrl-C would not stop the car
-            return None
-        # OSQP marks "no solution" with a huge number, which is not NaN.
-        if not np.abs(result.x).max() < 1e9:
-            del self._workspaces[qp.size]
-            return None
-        return result.x, result.y.reshape(3, -1)
+        return None
+
+
+class _Workspace:
+    """OSQP's Python wrapper adds half to the time of so small a solve.
+
+    So the compiled solver inside it is called directly. That is no public interface: a release
+    that is not among those tried gets the same calls through the wrapper.
+    """
+
+    def __init__(self, size: int) -> None:
+        qp = BandedQP(size)
+        p, a = qp.matrices()
+        self._start = np.zeros(size)
+        self._osqp = osqp.OSQP(algebra="builtin")
+        self._osqp.setup(p, qp.gradient, a, qp.lower.ravel(), qp.upper.ravel(), **_OSQP_SETTINGS)
+        tried = osqp.__version__.startswith(_TRIED_RELEASES)
+        self._compiled = self._osqp._solver if tried else None
+        library = getattr(getattr(self._osqp, "ext", None), "__file__", None)
+        self._caught_sigint = _interrupt_flag(library) if library else int
+
+    def solve(self, qp: BandedQP) -> tuple[Array, Array, bool]:
+        """z, the duals, and whether a SIGINT came meanwhile."""
+        (p, a), lower, upper = qp.values(), qp.lower.ravel(), qp.upper.ravel()
+        if (compiled := self._compiled) is None:
+            self._osqp.update(q=qp.gradient, l=lower, u=upper, Px=p, Ax=a)
+            self._osqp.warm_start(x=self._start, y=qp.dual.ravel())
+            found = self._osqp.solve(raise_error=False)
+            status = found.info.status
+        else:
+            compiled.update_data_vec(qp.gradient, lower, upper)
+            compiled.update_data_mat(p, None, a, None)
+            compiled.warm_start(self._start, qp.dual.ravel())
+            compiled.solve()
+            found, status = compiled.solution, compiled.info.status
+        return found.x, found.y, status == "interrupted" or bool(self._caught_sigint())
 
 
 @functools.cache
 def _interrupt_flag(library: str) -> Callable[[], int]:
     """OSQP's own record of a SIGINT. Its status misses one that comes after the last iteration."""
     return getattr(ctypes.CDLL(library), "osqp_is_interrupted", int)
-
-
-def _set_up(qp: BandedQP) -> osqp.OSQP:
-    p, a = qp.matrices()
-    workspace = osqp.OSQP(algebra="builtin")
-    # Each update looks a constant up through importlib, which takes as long as factorising.
-    workspace.constant = functools.cache(functools.partial(osqp.constant, algebra="builtin"))
-    workspace.setup(
-        p,
-        qp.gradient,
-        a,
-        qp.lower.ravel(),
-        qp.upper.ravel(),
-        verbose=False,
-        scaling=0,
-        rho=1.0,
-        rho_is_vec=False,
-        adaptive_rho=False,
-        check_termination=0,
-        max_iter=_ADMM_ITERATIONS,
-        eps_prim_inf=1e-15,
-        eps_dual_inf=1e-15,
-    )
-    return workspace
 
 
 class QpSolvers:

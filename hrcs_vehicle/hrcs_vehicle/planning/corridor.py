@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from hrcs_vehicle.planning.model import Model, Profile
-from hrcs_vehicle.planning.request import Array
+from hrcs_vehicle.planning.request import Array, largest, least
 
 EARLY_TOLERANCE_S = 1e-3
 # Shares of the minimum speed that are tried in turn.
@@ -28,17 +28,17 @@ class Corridor:
         # How far u can have fallen, and risen, since the start.
         self.braked = 2.0 * limits.max_decel_mps2 * model.distance_m
         gain = (limits.max_force_n - model.road_force_n) / model.force_gain
-        self.driven = np.zeros_like(model.distance_m)
+        self.driven = np.zeros(len(model.distance_m))
         np.add.accumulate(gain / model.total_decay[1:], out=self.driven[1:])
 
         self._start = request.start_speed_mps**2
         self._braking = self._start - self.braked
-        self.ceiling = np.maximum(request.max_speed_mps**2, self._braking)
+        self.ceiling = np.maximum(np.square(request.max_speed_mps), self._braking)
         self.ceiling[0] = self._start
         self.fastest = self.within_force(self._within_braking(self.ceiling))
         self.fastest[0] = self._start
         self.slowest = self.fastest
-        self.exists = bool(self.fastest[1:].min() > 0.0) and self._choose_floor()
+        self.exists = least(self.fastest[1:]) > 0.0 and self._choose_floor()
 
     def within_force(self, squared: Array) -> Array:
         """The fastest profile under `squared` that the motor can drive."""
@@ -50,19 +50,20 @@ class Corridor:
         """A profile near `squared` that keeps every hard rule."""
         model = self.model
         squared = np.minimum(np.maximum(squared, self.slowest), self.fastest)
-        profile = model.profile(self.drivable(self._within_braking(squared)), wait_s)
-        early_s = model.not_before_s - profile.time_s
-        if early_s.max() <= 0.5 * EARLY_TOLERANCE_S:
-            return profile
+        squared = self.drivable(self._within_braking(squared))
+        speed_mps, step_s, time_s = timed = model.timed(squared, wait_s)
+        early_s = model.not_before_s - time_s
+        if largest(early_s) <= 0.5 * EARLY_TOLERANCE_S:
+            return model.profile(squared, timed)
         # Go part of the way to the slowest profile. Time is convex, so the share that is enough
         # on its tangent is enough in truth.
-        room = profile.squared - self.slowest
-        slowing = room / np.maximum(profile.speed_mps, 1e-12)
-        gained_s = (slowing[:-1] + slowing[1:]) * profile.step_s**2 / (4.0 * model.step_m)
+        room = squared - self.slowest
+        slowing = room / np.maximum(speed_mps, 1e-12)
+        gained_s = (slowing[:-1] + slowing[1:]) * (step_s * step_s) / (4.0 * model.step_m)
         needed_s = early_s - 0.25 * EARLY_TOLERANCE_S
         share = needed_s / np.maximum(model.driving_times(gained_s), 1e-12)
         share = np.maximum.accumulate(np.minimum(np.maximum(share, 0.0), 1.0)[::-1])[::-1]
-        return model.profile(self.drivable(profile.squared - share * room))
+        return model.profile(self.drivable(squared - share * room))
 
     def admits(self, profile: Profile) -> bool:
         """The last check, against the request itself. Every comparison fails on NaN."""
@@ -70,11 +71,11 @@ class Corridor:
         rounding = 1e-9 * model.top_squared
         excess = (profile.force_n - limits.max_force_n) / model.force_gain
         stopping = squared + self.braked
-        return bool(
-            (model.not_before_s - profile.time_s).max() <= EARLY_TOLERANCE_S
-            and (squared - self.ceiling).max() <= rounding
-            and excess.max() <= rounding
-            and (stopping[:-1] - stopping[1:]).max() <= rounding
+        return (
+            largest(model.not_before_s - profile.time_s) <= EARLY_TOLERANCE_S
+            and largest(squared - self.ceiling) <= rounding
+            and largest(excess) <= rounding
+            and largest(stopping[:-1] - stopping[1:]) <= rounding
             and math.isfinite(profile.cost_j)
         )
 
@@ -96,7 +97,7 @@ class Corridor:
             if model.standing:
                 return True
             latest_s = model.driving_times(model.step_times(np.sqrt(self.slowest)))
-            if (model.not_before_s - latest_s).max() <= 0.9 * EARLY_TOLERANCE_S:
+            if largest(model.not_before_s - latest_s) <= 0.9 * EARLY_TOLERANCE_S:
                 if 0 < index < len(_FLOOR_SHARES) - 1:
                     # A floor that only just suffices would leave full braking as the only plan.
                     lower = _FLOOR_SHARES[index + 1] * model.request.limits.min_speed_mps

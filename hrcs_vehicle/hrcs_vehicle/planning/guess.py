@@ -6,12 +6,12 @@ import numpy as np
 
 from hrcs_vehicle.planning.corridor import EARLY_TOLERANCE_S, Corridor
 from hrcs_vehicle.planning.model import Profile
-from hrcs_vehicle.planning.request import Array
+from hrcs_vehicle.planning.request import Array, largest
 
 _STAGES = 3
 _BISECTIONS = 10
 # Where the car speeds up again, as shares of the way to the last rule that it would break.
-_RELEASES = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.52, 0.65, 0.8, 1.0])
+_RELEASES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.52, 0.65, 0.8, 1.0)
 # Where it has finished braking, as shares of the way to there.
 _BRAKINGS = np.array([1e-9, 0.5, 1.0])
 # A guess is trusted if it misses the rules, and a timing rule, by less than this share.
@@ -24,11 +24,15 @@ def starting_point(corridor: Corridor, guess_speed_mps: Array | None) -> tuple[P
     Also returns whether it fitted.
     """
     model, guess = corridor.model, guess_speed_mps
-    if guess is None or guess.shape != model.distance_m.shape or not np.isfinite(guess).all():
+    if (
+        guess is None
+        or guess.shape != model.distance_m.shape
+        or not largest(np.abs(guess)) < np.inf
+    ):
         return first_guess(corridor), False
     warm = corridor.repair(guess * guess)
-    mended_mps = np.abs(warm.speed_mps - guess)[1:].max()
-    held_back = (model.not_before_s > (1.0 - _NEAR) * warm.time_s).any()
+    mended_mps = largest(np.abs(warm.speed_mps - guess)[1:])
+    held_back = largest(model.not_before_s - (1.0 - _NEAR) * warm.time_s) > 0.0
     if held_back and mended_mps**2 < _NEAR**2 * model.top_squared:
         return warm, True
     cold = first_guess(corridor)
@@ -81,10 +85,11 @@ def first_guess(corridor: Corridor) -> Profile:
 def _dip(corridor: Corridor, free: Array, slowest: Array, first: int, last: int) -> Array:
     """The cheapest of a family of dips after node `first`, each just deep enough."""
     model = corridor.model
-    release = np.unique((first + 1 + _RELEASES * (last - first - 1)).round().astype(int))
-    release, braking = (grid.reshape(-1, 1) for grid in np.meshgrid(release, _BRAKINGS))
+    releases = sorted({round(first + 1 + share * (last - first - 1)) for share in _RELEASES})
+    release = np.array(releases * len(_BRAKINGS))[:, None]
+    braking = _BRAKINGS.repeat(len(releases))[:, None]
     beyond_m = model.distance_m - model.distance_m[first]
-    unbraked = np.clip(1.0 - beyond_m / (braking * beyond_m[release]), 0.0, 1.0)
+    unbraked = np.minimum(np.maximum(1.0 - beyond_m / (braking * beyond_m[release]), 0.0), 1.0)
     base = unbraked * free[first]
     # The cap is linear in the rolling speed squared; after the release the motor gives its all.
     rolling = np.arange(len(free)) <= release

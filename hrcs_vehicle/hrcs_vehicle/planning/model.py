@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hrcs_core.settings.vehicles import GRAVITY_MPS2, VehicleType
-from hrcs_vehicle.planning.request import Array, PlanRequest
+from hrcs_vehicle.planning.request import Array, PlanRequest, largest
 
 # Missing the exit speed by a share x of the top kinetic energy costs this times x^2 of that energy.
 EXIT_STIFFNESS = 100.0
@@ -41,6 +41,7 @@ class Model:
         self.request = request
         self.distance_m = request.position_m - request.position_m[0]
         self.step_m = self.distance_m[1:] - self.distance_m[:-1]
+        self.two_steps_m = self.step_m + self.step_m
         self.standing = request.start_speed_mps < _STANDING_MPS
         self.not_before_s = np.maximum(request.not_before_s, 0.0)
         if not self.standing:
@@ -56,7 +57,7 @@ class Model:
         slope = (vehicle.rolling_coefficient + request.grade) / math.hypot(1.0, request.grade)
         self.road_force_n = mass * GRAVITY_MPS2 * slope
 
-        top_mps = max(float(request.max_speed_mps.max()), request.start_speed_mps, _STANDING_MPS)
+        top_mps = max(largest(request.max_speed_mps), request.start_speed_mps, _STANDING_MPS)
         self.top_squared = top_mps**2
         if request.exit_speed_mps is None:
             holding_n = vehicle.resistance_n(float(request.max_speed_mps[-1]))
@@ -70,12 +71,13 @@ class Model:
             self.exit_squared = request.exit_speed_mps**2
 
         self.soft_s = request.soft_not_before_s if request.soft_weight > 0.0 else None
+        self._idling_j = vehicle.battery_b0 * float(self.distance_m[-1])
         # Past the lowest point of the battery's parabola, harder regeneration returns less.
         useful_n = vehicle.battery_b1 / max(2.0 * vehicle.battery_b2, 1e-300)
         self.regen_force_n = -min(vehicle.max_regen_force_n, useful_n)
 
     def step_times(self, speed_mps: Array) -> Array:
-        return 2.0 * self.step_m / (speed_mps[..., :-1] + speed_mps[..., 1:])
+        return self.two_steps_m / (speed_mps[..., :-1] + speed_mps[..., 1:])
 
     def driving_times(self, step_s: Array) -> Array:
         """When each node is reached by a car that does not wait."""
@@ -92,21 +94,26 @@ class Model:
         motor_n = np.maximum(force_n, self.regen_force_n)  # friction brakes do the rest
         battery = ((car.battery_b2 * motor_n + car.battery_b1) * motor_n).dot(self.step_m)
         last = squared.T[-1]
-        cost = battery + car.battery_b0 * self.distance_m[-1]
-        cost += step_s.dot(weight) + weight[0] * time_s.T[0]
+        cost = battery + self._idling_j + step_s.dot(weight)
+        if self.standing:
+            cost += weight[0] * time_s.T[0]
         cost += self.exit_weight * (last - self.exit_squared) ** 2 - self.exit_credit * last
         if self.soft_s is not None:
             shortfall = np.maximum(self.soft_s - time_s, 0.0)
-            cost += self.request.soft_weight * (shortfall * shortfall).sum(axis=-1)
+            cost += self.request.soft_weight * np.add.reduce(shortfall * shortfall, axis=-1)
         return cost
 
-    def profile(self, squared: Array, wait_s: float = 0.0) -> Profile:
-        """A standing car waits `wait_s`, or longer if the timing rules need it."""
+    def timed(self, squared: Array, wait_s: float = 0.0) -> tuple[Array, Array, Array]:
+        """Speeds, step times and times. A standing car waits `wait_s`, or as the rules need."""
         speed = np.sqrt(squared)
         step_s = self.step_times(speed)
         time_s = self.driving_times(step_s)
         if self.standing:
-            time_s += max(wait_s, (self.not_before_s - time_s).max())
+            time_s += max(wait_s, largest(self.not_before_s - time_s))
+        return speed, step_s, time_s
+
+    def profile(self, squared: Array, timed: tuple[Array, Array, Array] | None = None) -> Profile:
+        speed, step_s, time_s = timed or self.timed(squared)
         force_n = self.forces(squared)
         cost = float(self.cost(squared, step_s, time_s, force_n))
         return Profile(squared, speed, step_s, time_s, force_n, cost)

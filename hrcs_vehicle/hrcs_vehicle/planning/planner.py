@@ -9,7 +9,7 @@ from hrcs_vehicle.planning.backends import BandedQP, backend_named
 from hrcs_vehicle.planning.corridor import Corridor
 from hrcs_vehicle.planning.guess import starting_point
 from hrcs_vehicle.planning.model import Model, Profile
-from hrcs_vehicle.planning.request import Array, PlanRequest, SpeedPlan
+from hrcs_vehicle.planning.request import Array, PlanRequest, SpeedPlan, largest
 from hrcs_vehicle.planning.subproblem import Step, Subproblem
 
 MAX_ITERATIONS = 20
@@ -19,8 +19,6 @@ _TOLERANCE = 1e-4
 _DETOUR = 0.02
 # A guess that fits is already smooth, and needs less polish than one of ours.
 _WARM_TOLERANCE = 3e-4
-# Programs are padded to a multiple of this, so that a few workspaces serve a whole crossing.
-_BUCKET = 16
 
 
 class Planner:
@@ -56,7 +54,7 @@ class Planner:
         self, corridor: Corridor, best: Profile, tolerance: float
     ) -> tuple[Profile, int, bool]:
         model = corridor.model
-        size = -(-len(best.squared) // _BUCKET) * _BUCKET
+        size = _padded(len(best.squared))
         if size not in self._programs:
             self._programs[size] = BandedQP(size)
         subproblem = Subproblem(corridor, self._programs[size], self._backend)
@@ -80,12 +78,18 @@ class Planner:
         return best, MAX_ITERATIONS, False
 
 
+def _padded(nodes: int) -> int:
+    """Rounded up by 3 nodes or a sixteenth at most, so that few workspaces serve every plan."""
+    multiple = max(4, 2 ** nodes.bit_length() // 32)
+    return -(-nodes // multiple) * multiple
+
+
 def _follow(corridor: Corridor, at: Profile, step: Step) -> Profile:
     """Take the step straight in u, which suits forces, or straight in 1 / v, which suits times."""
-    wait_s = at.time_s[0] + step.wait_s
+    wait_s = at.time_s.item(0) + step.wait_s
     straight = corridor.repair(at.squared + step.squared, wait_s)
     ratio = step.squared / np.maximum(at.squared, 1e-300)
-    if np.abs(ratio).max() < 0.1:
+    if largest(np.abs(ratio)) < 0.1:
         return straight
     bent = corridor.repair(at.squared / np.maximum(1.0 - 0.5 * ratio, 0.1) ** 2, wait_s)
     return bent if bent.cost_j < straight.cost_j else straight

@@ -11,6 +11,15 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 
+def largest(values: Array) -> float:
+    """`values.max()`, NaN included. On arrays as short as a plan's, it takes a third as long."""
+    return values.item(values.argmax())
+
+
+def least(values: Array) -> float:
+    return values.item(values.argmin())
+
+
 @dataclass(frozen=True)
 class Limits:
     """What a plan may ask of the car, already tightened by the tube."""
@@ -58,13 +67,13 @@ class PlanRequest:
             raise ValueError("time weights need one value for each step")
         if not ((position[1:] > position[:-1]).all() and position[-1] - position[0] < math.inf):
             raise ValueError("positions must be finite and rising")
-        if not all(rule.max() < math.inf for rule in rules):
+        if not all(largest(rule) < math.inf for rule in rules):
             raise ValueError("a timing rule must be finite or -inf")
         amounts = (
-            self.max_speed_mps.min(),
-            self.max_speed_mps.max(),
-            self.time_weight_w.min(),
-            self.time_weight_w.max(),
+            least(self.max_speed_mps),
+            largest(self.max_speed_mps),
+            least(self.time_weight_w),
+            largest(self.time_weight_w),
             self.start_speed_mps,
             self.soft_weight,
             self.exit_speed_mps or 0.0,

@@ -10,7 +10,7 @@ from hrcs_vehicle.planning.backends import FORCE, SPEED, TIME, Backend, BandedQP
 from hrcs_vehicle.planning.brakes import BrakeSplit
 from hrcs_vehicle.planning.corridor import Corridor
 from hrcs_vehicle.planning.model import Profile
-from hrcs_vehicle.planning.request import Array
+from hrcs_vehicle.planning.request import Array, largest
 from hrcs_vehicle.planning.tangent import Tangent
 
 # The trust region: the shares of itself that a squared speed may lose or gain in one step.
@@ -50,7 +50,14 @@ class Subproblem:
         self._first = True
         self._multipliers = np.zeros((3, self._nodes))
         self._shortfall_s = np.zeros(self._nodes)
-        self._force_curvature = 2.0 * car.battery_b2 * model.step_m * model.force_gain**2
+        # The battery's price of u is linear in the force, so its curvature is the same everywhere.
+        work = model.step_m * model.force_gain
+        self._base_price, self._price_per_n = car.battery_b1 * work, 2.0 * car.battery_b2 * work
+        self._force_curvature = self._price_per_n * model.force_gain
+        self._force_coupling = self._force_curvature * model.decay
+        self._force_diagonal = np.zeros(self._nodes)
+        self._force_diagonal[1:] = self._force_curvature
+        self._force_diagonal[:-1] += self._force_coupling * model.decay
         self._braked = corridor.braked[1:] - corridor.braked[:-1]
         self._brakes = BrakeSplit(model)
         qp.clear()
@@ -59,10 +66,11 @@ class Subproblem:
         """The way to the program's optimum, within the share `reach` of the trust region."""
         model, qp, n = self._model, self._qp, self._nodes
         tangent = Tangent(model, at)
-        total_s = float(at.time_s[-1])
+        total_s = at.time_s.item(-1)
+        driving_s = total_s - at.time_s.item(0)
         # Typical power, and the stiffness in J/s^2 that the program takes as its unit of cost.
         inertia_j = 0.01 * model.vehicle.mass_kg * model.top_squared
-        power_w = (model.request.time_weight_w.dot(at.step_s) + inertia_j) / at.step_s.sum()
+        power_w = (float(model.request.time_weight_w.dot(at.step_s)) + inertia_j) / driving_s
         unit = power_w / total_s
 
         if self._first and model.soft_s is not None:
@@ -74,8 +82,7 @@ class Subproblem:
             self._brakes.flatten(self._force_curvature, diagonal, off)
         diagonal[-1] += 2.0 * model.exit_weight
         q, bands = qp.gradient[:n], qp.hessian[:, :n]
-        tangent.write_cost(gradient / unit, diagonal / unit, off / unit, q, bands)
-        q[0] += model.request.time_weight_w[0] / unit
+        tangent.write_cost(gradient, diagonal, off, unit, q, bands)
         if model.soft_s is not None:
             self._add_soft_cost(model.soft_s - at.time_s, tangent.share, unit)
 
@@ -86,7 +93,9 @@ class Subproblem:
         np.multiply(upper, scale, out=qp.upper[:, :n])
         scale *= unit
         np.divide(self._multipliers, scale, out=qp.dual[:, :n])
-        if not model.standing:  # cut z(0) loose, so that it stays 0
+        if model.standing:
+            q[0] += model.request.time_weight_w[0] / unit
+        else:  # cut z(0) loose, so that it stays 0
             qp.rows[0, :, 0] = qp.rows[1, :, 1] = qp.rows[2, :, 2] = 0.0
             qp.hessian[1, 1] = qp.hessian[2, 2] = q[0] = 0.0
 
@@ -94,11 +103,12 @@ class Subproblem:
         if answer is None:
             return None
         z, dual = answer[0][:n], answer[1][:, :n]
-        self._multipliers = (np.abs(dual) > 1e-9) * dual * scale
+        self._multipliers = dual * scale
+        self._multipliers[np.abs(dual) <= 1e-9] = 0.0
         change = tangent.squared_change(z)
         bend_j = 0.5 * diagonal.dot(change * change) + off.dot(change[:-1] * change[1:])
         size_j = max(bend_j, abs(unit * q.dot(z)))
-        if self._first and (stiff & (self._multipliers == 0.0))[:, 1:].any():
+        if self._first and np.count_nonzero((stiff & (self._multipliers == 0.0))[:, 1:]):
             size_j *= _HELD_BACK
         self._first = False
         return Step(change, float(z[0]), size_j + self._unmodelled_j(at, tangent, z))
@@ -117,9 +127,9 @@ class Subproblem:
 
     def _gradient(self, at: Profile, tangent: Tangent) -> Array:
         """Of battery energy, driving time and the exit term, by u."""
-        model, car = self._model, self._model.vehicle
+        model = self._model
         motor_n = np.maximum(at.force_n, model.regen_force_n)
-        price = (2.0 * car.battery_b2 * motor_n + car.battery_b1) * model.step_m * model.force_gain
+        price = self._price_per_n * motor_n + self._base_price
         if self._brakes.needed:
             self._brakes.choose_sides(at.force_n, price, self._multipliers[FORCE, 1:])
         weight_w = model.request.time_weight_w
@@ -135,15 +145,14 @@ class Subproblem:
         model = self._model
         weight_w = model.request.time_weight_w
         if not self._first:
-            pull_w = self._multipliers[TIME] - 2.0 * model.request.soft_weight * self._shortfall_s
+            pull_w = self._multipliers[TIME]
+            if model.soft_s is not None:
+                pull_w = pull_w - 2.0 * model.request.soft_weight * self._shortfall_s
             weight_w = weight_w + np.add.accumulate(pull_w[:0:-1])[::-1]
-        elif (model.not_before_s > 0.999 * at.time_s).any():
+        elif largest(model.not_before_s - 0.999 * at.time_s) > 0.0:
             weight_w = _FIRST_CURVATURE * weight_w
         diagonal, off = tangent.time_hessian(np.maximum(weight_w, _LEAST_CURVATURE * power_w))
-        coupling = self._force_curvature * model.decay
-        diagonal[1:] += self._force_curvature
-        diagonal[:-1] += coupling * model.decay
-        return diagonal, off - coupling
+        return diagonal + self._force_diagonal, off - self._force_coupling
 
     def _add_soft_cost(self, shortfall_s: Array, share: Array, unit: float) -> None:
         """A square on each soft rule that the last program expected to miss."""
@@ -161,13 +170,13 @@ class Subproblem:
     def _bounds(self, at: Profile, reach: float) -> tuple[Array, Array]:
         """On du(k), on du(k) - A du(k-1), and on dt(k). No step at all is always allowed."""
         model, corridor, u = self._model, self._corridor, at.squared
-        lower, upper = np.zeros((2, 3, self._nodes))
+        lower, upper = np.zeros((3, self._nodes)), np.zeros((3, self._nodes))
         np.maximum(corridor.slowest - u, -reach * _MOST_LOST * u, out=lower[SPEED])
         np.minimum(corridor.ceiling - u, reach * _MOST_GAINED * u, out=upper[SPEED])
         # Braking shares the force's row. They differ by the change in drag, which repair mends.
         least, most = lower[FORCE, 1:], upper[FORCE, 1:]
-        least[:] = u[:-1] - u[1:] - self._braked
-        most[:] = (model.request.limits.max_force_n - at.force_n) / model.force_gain
+        np.subtract(u[:-1] - u[1:], self._braked, out=least)
+        np.divide(model.request.limits.max_force_n - at.force_n, model.force_gain, out=most)
         if self._brakes.needed:
             self._brakes.narrow(at.force_n, least, most)
         lower[TIME] = model.not_before_s - at.time_s
@@ -184,7 +193,8 @@ class Subproblem:
         slack[TIME] /= at.time_s[-1]
         slack /= _FADING_SLACK
         binding = slack < 0.03 if self._first else self._multipliers != 0.0
-        penalty = np.where(binding, _BINDING_PENALTY, _LOOSE_PENALTY / (1.0 + slack * slack) + 1e-6)
+        penalty = _LOOSE_PENALTY / (1.0 + slack * slack) + 1e-6
+        np.copyto(penalty, _BINDING_PENALTY, where=binding)
         penalty[:TIME, 1:] *= stiffness[1:]
         return np.sqrt(penalty), binding
 

@@ -23,8 +23,8 @@ class Tangent:
         nodes = len(at.squared)
         # The first speed is given, so nothing is differentiated by it.
         self._per_speed = np.zeros(nodes)
-        self._per_speed[1:] = 1.0 / at.speed_mps[1:]
-        self._per_sum = 0.5 * at.step_s / model.step_m
+        np.reciprocal(at.speed_mps[1:], out=self._per_speed[1:])
+        self._per_sum = at.step_s / model.two_steps_m
         slope = -0.5 * at.step_s * self._per_sum
         # A step's time, by u at its two ends.
         self.by_first = slope * self._per_speed[:-1]
@@ -32,19 +32,19 @@ class Tangent:
         total = self.by_second.copy()
         total[:-1] += self.by_first[1:]
         # 1 / c(k)
-        self.rate = np.zeros(nodes)
-        self.rate[1:] = 1.0 / total
-        self.share = np.ones(nodes)
-        self.share[1:] = self.by_second / total
+        self.rate, self.share = np.zeros(nodes), np.empty(nodes)
+        np.reciprocal(total, out=self.rate[1:])
+        np.divide(self.by_second, total, out=self.share[1:])
+        self.share[0] = 1.0
 
     def time_hessian(self, weight_w: Array) -> tuple[Array, Array]:
         """Diagonal and off-diagonal, by u, of the weighted sum of step times."""
-        first = -weight_w * self.by_first
-        second = -weight_w * self.by_second
         per_speed, per_sum = self._per_speed, self._per_sum
+        weight_w, half = -weight_w, 0.5 * per_speed
+        first, second = weight_w * self.by_first, weight_w * self.by_second
         diagonal = np.zeros(len(per_speed))
-        diagonal[1:] = second * (per_sum + 0.5 * per_speed[1:])
-        diagonal[:-1] += first * (per_sum + 0.5 * per_speed[:-1])
+        diagonal[1:] = second * (per_sum + half[1:])
+        diagonal[:-1] += first * (per_sum + half[:-1])
         return diagonal * per_speed, first * per_sum * per_speed[1:]
 
     def squared_change(self, z: Array) -> Array:
@@ -58,16 +58,16 @@ class Tangent:
         return delay
 
     def write_cost(
-        self, gradient: Array, diagonal: Array, off: Array, q: Array, bands: Array
+        self, gradient: Array, diagonal: Array, off: Array, unit: float, q: Array, bands: Array
     ) -> None:
-        """Turn a gradient and a tridiagonal Hessian by u into `q` and `bands`, by z."""
-        rate = self.rate
-        np.multiply(gradient, rate, out=q)
+        """From a gradient and tridiagonal Hessian by u: `q` and `bands`, by z and in `unit`."""
+        rate, per_unit = self.rate, self.rate / unit
+        np.multiply(gradient, per_unit, out=q)
         q[:-1] = q[:-1] - q[1:]
-        d, o = np.zeros((2, len(rate) + 1))
-        d[:-1] = diagonal * rate * rate
-        o[:-2] = off * rate[:-1] * rate[1:]
+        d, o = np.zeros(len(rate) + 1), np.zeros(len(rate))
+        d[:-1] = diagonal * rate * per_unit
+        o[:-1] = off * rate[:-1] * per_unit[1:]
         # The factor keeps the matrix definite through rounding, where speeds differ a hundredfold.
-        bands[0] = (d[:-1] + d[1:] - 2.0 * o[:-1]) * (1.0 + 1e-13)
-        bands[1, 1:] = o[:-2] + o[1:-1] - d[1:-1]
-        bands[2, 2:] = -o[1:-2]
+        bands[0] = (d[:-1] + d[1:] - (o + o)) * (1.0 + 1e-13)
+        bands[1, 1:] = o[:-1] + o[1:] - d[1:-1]
+        bands[2, 2:] = -o[1:-1]
