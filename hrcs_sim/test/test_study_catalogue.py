@@ -115,6 +115,8 @@ def test_findings_survive_crashes_of_all_but_one_run(name, folder, tmp_path):
         ("", "name a study"),
         ("trafic", "did you mean traffic?"),
         ("traffic nonsense --quick", "no study is called 'nonsense'"),
+        ("traffic --only rate=800", "the label 'rate' is not one of demand, seed"),
+        ("traffic --only demand=80", "did you mean 800?"),
         ("traffic --seeds 0", "--seeds 0"),
         ("traffic --first-seed -1", "--first-seed -1"),
         ("traffic --quick --jobs 0", "--jobs 0"),

@@ -47,6 +47,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--junction", dest="junctions", metavar="ID", help="one of its junctions; likewise", **again
     )
     add("--left-hand", action="store_true", help="traffic keeps left, where the map does not say")
+    add(
+        "--only",
+        metavar="LABEL=VALUE",
+        help="run only these cases, such as side=sumo; stored ones still join the tables",
+        **again,
+    )
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--jobs", type=int, metavar="N", help="processes (default: one a core)")
     where.add_argument("--cluster", metavar="ADDRESS", help="run on this Dask scheduler")
@@ -75,6 +81,7 @@ def run(args: argparse.Namespace) -> int:
         args.maps,
         args.junctions,
         args.left_hand,
+        tuple(args.only),
     )
     # All input is checked before the first run.
     work = [(study, list_cases(study, options)) for study in map(find_study, names)]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hrcs_core.errors import InputError
+from hrcs_core.errors import InputError, one_of
 from hrcs_core.settings import Settings, flatten, load_settings, override, settings_to_yaml
 from hrcs_core.settings.document import normal_key
 from hrcs_sim.demand.arrivals import Arrival, poisson_arrivals
@@ -89,12 +89,37 @@ class Options:
     maps: Sequence[Path] = ()
     junctions: Sequence[str] = ()
     left_hand: bool = False
+    only: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.seeds is not None and not 1 <= self.seeds <= 100_000:
             raise InputError(f"--seeds {self.seeds}: must be from 1 to 100000")
         if not 0 <= self.first_seed < 2**32:
             raise InputError(f"--first-seed {self.first_seed}: must be from 0 to {2**32 - 1}")
+
+    def chosen(self, cases: Sequence[Case]) -> list[Case]:
+        """Those that `--only` lets run: for each label that it names, one of the values given."""
+        named = [
+            {k: str(v) for k, v in {**case.labels, "seed": case.seed}.items()} for case in cases
+        ]
+        wanted: dict[str, set[str]] = {}
+        for text in self.only:
+            label, _, value = (part.strip() for part in text.partition("="))
+            there = dict.fromkeys(labels[label] for labels in named if label in labels)
+            if not there:
+                known = dict.fromkeys(name for labels in named for name in labels)
+                raise InputError(f"--only {text}: the label {one_of(label, known)}")
+            if value not in there:
+                raise InputError(f"--only {text}: {one_of(value, there)}")
+            wanted.setdefault(label, set()).add(value)
+        chosen = [
+            case
+            for case, labels in zip(cases, named, strict=True)
+            if all(labels.get(label) in values for label, values in wanted.items())
+        ]
+        if self.only and not chosen:
+            raise InputError(f"--only: no run has all of {', '.join(self.only)}")
+        return chosen
 
     def seed_range(self, full: int, quick: int = 2) -> range:
         count = self.seeds or (quick if self.quick else full)

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +38,7 @@ def simulation(case: Case) -> Metrics:
     world = World(settings, arrivals, case.seed, noise=noise)
     run = simulate(settings, arrivals, case.seed, world=world).run
     metrics = judged(run.summary) | _spread(run) | _solves(run)
+    metrics |= _throughput([car.junction_exit_s for car in run.cars if car.junction_exit_s])
     metrics["headway_rule_s"] = settings.rules.headway_s
     return metrics | _traces(run) if case.arguments.get("traces") else metrics
 
@@ -48,6 +50,7 @@ def sumo_baseline(case: Case) -> Metrics:
     summary = run_baseline(*scenario_of(case), case.arguments["control"], network_xml)
     left = summary["vehicles"] - summary["finished"]
     gridlock = f"SUMO was gridlocked with {left} cars left" if left else ""
+    summary |= _throughput(summary.pop("exits_s", []))
     return summary | {"unsafe": "", "invalid": gridlock}
 
 
@@ -82,6 +85,12 @@ def judged(summary: Metrics) -> Metrics:
     if left := summary["vehicles"] - summary["finished"]:
         reasons.append(f"{left} of {summary['vehicles']} cars never finished")
     return metrics | {"violations_by_kind": kinds, "unsafe": "; ".join(reasons)}
+
+
+def _throughput(exits_s: Sequence[float]) -> Metrics:
+    """Cars an hour, from the first that left the junction to the last."""
+    span_s = max(exits_s, default=0.0) - min(exits_s, default=0.0)
+    return {"throughput_per_hour": 3600.0 * (len(exits_s) - 1) / span_s} if span_s else {}
 
 
 def _spread(run: Run) -> Metrics:

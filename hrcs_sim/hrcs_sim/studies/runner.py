@@ -34,6 +34,7 @@ def run_study(
     maps: Sequence[str | Path] = (),
     junctions: Sequence[str] = (),
     left_hand: bool = False,
+    only: Sequence[str] = (),
 ) -> StudyResult:
     """Do what `hrcs study NAME` does, and return its tables, rows and failures.
 
@@ -52,6 +53,7 @@ def run_study(
         tuple(map(Path, maps)),
         junctions,
         left_hand,
+        tuple(only),
     )
     return complete(study, list_cases(study, options), options, Path(out), jobs, cluster, progress)
 
@@ -65,8 +67,12 @@ def complete(
     cluster: str | None = None,
     progress: bool = False,
 ) -> StudyResult:
-    outcomes = run_cases(cases, folder, jobs, cluster, study.name if progress else None)
-    return write_findings(study, outcomes, folder, _provenance(study, options))
+    label = study.name if progress else None
+    outcomes = run_cases(cases, folder, jobs, cluster, label, options.chosen(cases))
+    provenance = _provenance(study, options)
+    if left_out := len(cases) - len(outcomes):
+        provenance += f" `--only` has left {left_out} of its {len(cases)} runs undone."
+    return write_findings(study, outcomes, folder, provenance)
 
 
 def find_study(name: str) -> Study:
@@ -84,7 +90,9 @@ def list_cases(study: Study, options: Options) -> list[Case]:
         raise InputError(f"--arrivals: {study.name} makes its own; `traffic` takes a file")
     if (options.maps or options.junctions or options.left_hand) and not study.takes_maps:
         raise InputError(f"--map: {study.name} takes none; give it an imported site as --config")
-    return study.cases(options)
+    cases = study.cases(options)
+    options.chosen(cases)  # which refuses a label that no case has
+    return cases
 
 
 def run_cases(
@@ -93,8 +101,12 @@ def run_cases(
     jobs: int | None = None,
     cluster: str | None = None,
     progress_label: str | None = None,
+    chosen: Sequence[Case] | None = None,
 ) -> list[Outcome]:
-    """The outcome of each case, in order. Each is stored as it ends; a crash never is."""
+    """The outcome of each case, in order. Each is stored as it ends; a crash never is.
+
+    With `chosen`, only those are run, and the others have an outcome only if they are stored.
+    """
     if jobs is not None and not 1 <= jobs <= 1024:
         raise InputError(f"--jobs {jobs}: must be from 1 to 1024")
     code = code_version()
@@ -105,7 +117,8 @@ def run_cases(
     unique = {case.key(code): case for case in cases}
     stored = {key: found for key, case in unique.items() if (found := store.load(case)) is not None}
     results = {key: (metrics, "") for key, metrics in stored.items()}
-    pending = [case for key, case in unique.items() if key not in stored]
+    wanted = unique if chosen is None else {case.key(code) for case in chosen}
+    pending = [case for key, case in unique.items() if key in wanted and key not in stored]
 
     if cluster is not None and pending:
         finished = workers.on_cluster(pending, code, cluster)
@@ -115,7 +128,7 @@ def run_cases(
         finished = workers.on_cores(pending, code, jobs or workers.available_cores())
     bar = tqdm(
         desc=progress_label,
-        total=len(unique),
+        total=len(stored) + len(pending),
         initial=len(stored),
         unit="run",
         disable=progress_label is None,
@@ -134,6 +147,7 @@ def run_cases(
     return [
         Outcome(case, *results[key], reused=key in stored)
         for case, key in zip(cases, keys, strict=True)
+        if key in results
     ]
 
 
@@ -148,6 +162,7 @@ def _provenance(study: Study, options: Options) -> str:
         *(("--map", file) for file in options.maps),
         *(("--junction", name) for name in options.junctions),
         *(("--set", text) for text in options.overrides),
+        *(("--only", text) for text in options.only),
     ):
         words += [flag, str(value)] if value else []
     words += ["--left-hand"] * options.left_hand

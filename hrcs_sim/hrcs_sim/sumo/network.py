@@ -16,7 +16,7 @@ from hrcs_sim.sumo.ways import Way, find_ways
 
 Element = tuple[str, Mapping[str, object], Sequence["Element"]]
 
-_CENTRE = "centre"
+CENTRE = "centre"
 _SAME_ROAD_RAD = math.radians(15.0)
 
 
@@ -55,10 +55,13 @@ def netconvert(
     return network
 
 
-def build_network(folder: Path, junction: Junction, control: str, busiest: str = "") -> Path:
+def build_network(
+    folder: Path, junction: Junction, control: str, busiest: str = "", wait_inside: bool = True
+) -> Path:
     """Our lanes, paths and speed limits, under a SUMO junction of type `control`.
 
-    The major road is that of the approach `busiest`, or else of the first approach.
+    The major road is that of the approach `busiest`, or else of the first approach. Unless
+    `wait_inside`, a turning car that must yield waits at the line, and not in the junction.
     """
     routes = list(junction.routes.values())
     entries: dict[str, dict[str, Route]] = {}
@@ -69,7 +72,7 @@ def build_network(folder: Path, junction: Junction, control: str, busiest: str =
 
     x_m, y_m = junction.centre
     outline = _shape(junction.zone)
-    centre = {"id": _CENTRE, "x": x_m, "y": y_m, "type": control, "shape": outline}
+    centre = {"id": CENTRE, "x": x_m, "y": y_m, "type": control, "shape": outline}
     nodes: list[Element] = [("node", centre, ())]
     edges: list[Element] = []
     places: dict[tuple[bool, str], tuple[str, int]] = {}
@@ -83,17 +86,23 @@ def build_network(folder: Path, junction: Junction, control: str, busiest: str =
         for index, route in enumerate(lanes):
             places[inbound, route.entry if inbound else route.exit_lane] = name, index
     links = [
-        _link(each, places[True, each.entry], places[False, each.exit_lane]) for each in routes
+        _link(each, places[True, each.entry], places[False, each.exit_lane], wait_inside)
+        for each in routes
     ]
     return netconvert(folder, nodes, edges, links)
 
 
 def network_for(
-    folder: Path, junction: Junction, network_xml: str, control: str, busiest: str = ""
+    folder: Path,
+    junction: Junction,
+    network_xml: str,
+    control: str,
+    busiest: str = "",
+    wait_inside: bool = True,
 ) -> tuple[Path, dict[str, Way]]:
     """The network that the site was imported from, or without that one built; and its ways."""
     if not network_xml:
-        network = build_network(folder, junction, control, busiest)
+        network = build_network(folder, junction, control, busiest, wait_inside)
         return network, find_ways(network, junction)
     network = folder / "imported.net.xml"
     network.write_text(network_xml, encoding="utf-8")
@@ -139,8 +148,8 @@ def _road(
     major = abs(math.cos(heading_rad - major_rad)) > math.cos(_SAME_ROAD_RAD)
     edge = {
         "id": name,
-        "from": name if inbound else _CENTRE,
-        "to": _CENTRE if inbound else name,
+        "from": name if inbound else CENTRE,
+        "to": CENTRE if inbound else name,
         "priority": 2 if major else 1,
         "numLanes": len(lanes),
         "speed": float(np.median(first.speed_limit(along_m, 0.0))),
@@ -154,7 +163,9 @@ def _road(
     return ("node", {"id": name, "x": x_m, "y": y_m}, ()), ("edge", edge, shapes)
 
 
-def _link(route: Route, source: tuple[str, int], target: tuple[str, int]) -> Element:
+def _link(
+    route: Route, source: tuple[str, int], target: tuple[str, int], wait_inside: bool
+) -> Element:
     inside_m = np.linspace(route.entry_m, route.exit_m, 25)
     link = {
         "from": source[0],
@@ -164,7 +175,7 @@ def _link(route: Route, source: tuple[str, int], target: tuple[str, int]) -> Ele
         "shape": _shape(_path(route, route.entry_m, route.exit_m, 25)),
         "speed": float(route.speed_limit(inside_m, 0.0).min()),
     }
-    return "connection", link, ()
+    return "connection", link | ({} if wait_inside else {"contPos": 0}), ()
 
 
 def _path(route: Route, start_m: float, end_m: float, count: int) -> list[tuple[float, float]]:

@@ -74,6 +74,9 @@ class Session:
     def accelerate(self, name: str, accel_mps2: float) -> None:
         libsumo.vehicle.setAcceleration(name, accel_mps2, self.step_s)
 
+    def limit(self, name: str, speed_mps: float) -> None:
+        libsumo.vehicle.setMaxSpeed(name, speed_mps)
+
     def remove(self, name: str) -> None:
         libsumo.vehicle.remove(name)
 

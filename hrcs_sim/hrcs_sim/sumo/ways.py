@@ -20,6 +20,7 @@ class Way:
     entry_lane: int
     exit_lane: int
     start_m: float  # the route's position at the start of SUMO's first lane
+    link: int = -1  # its place in the string of a signal's lights, if there is one
 
 
 def find_ways(network: Path, junction: Junction, by_roads: bool = False) -> dict[str, Way]:
@@ -39,6 +40,7 @@ def find_ways(network: Path, junction: Junction, by_roads: bool = False) -> dict
         last = _nearest(after[:1] or roads, route, route.exit_m, 0)
         x_m, y_m = first.getShape()[-1]
         start_m = route.project(x_m, y_m, route.entry_m)[0] - first.getLength()
+        lights = [link.getTLLinkIndex() for link in first.getOutgoing() if link.getToLane() is last]
         edges = [first.getEdge(), *inside, last.getEdge()]
         for road in reversed(before[:-1]):
             links = [link for link in _leaving(road) if link.getToLane() is first]
@@ -57,7 +59,7 @@ def find_ways(network: Path, junction: Junction, by_roads: bool = False) -> dict
             last = onward[0]
             edges.append(road)
         names = tuple(edge.getID() for edge in edges)
-        ways[name] = Way(names, first.getIndex(), last.getIndex(), start_m)
+        ways[name] = Way(names, first.getIndex(), last.getIndex(), start_m, *lights[:1])
     return ways
 
 

@@ -10,6 +10,7 @@ from hrcs_sim.studies.catalogue import (
     real_cars,
     sumo,
     traffic,
+    turns,
 )
 
 _PAPER = (
@@ -32,6 +33,9 @@ STUDIES = {
         hazards.HAZARD_SEARCH,
         hazards.CONTROL,
         traffic.TRAFFIC,
+        turns.HEADLINE,
+        turns.MATRIX,
+        turns.CAPACITY,
         *_PAPER,
         optimality.OPTIMALITY,
         sumo.BASELINES,

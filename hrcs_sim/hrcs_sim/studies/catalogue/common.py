@@ -13,6 +13,8 @@ from hrcs_sim.studies.cases import Options
 from hrcs_sim.studies.statistics import Rows, least, total
 
 RATES = (400, 800, 1200)
+LAYOUTS = ("default", "t_junction", "skewed", "left_turn_lanes")
+LEVEL = "protocol.assurance"
 RATE = "traffic.rate_per_hour"
 RATE_AXIS = "Arrivals, veh/h per lane"
 
@@ -30,6 +32,13 @@ def lasting(options: Options, full_s: float, quick_s: float = 20.0) -> dict[str,
 def rates(options: Options, *own: int) -> tuple[float, ...]:
     """The study's own rates, unless the user sets one."""
     return (options.value(options.configs("default")[0], RATE),) if options.sets(RATE) else own
+
+
+def levels(options: Options) -> tuple[str, ...]:
+    """Both levels of assurance, unless the user sets one."""
+    if options.sets(LEVEL):
+        return (options.value(options.configs("default")[0], LEVEL),)
+    return "flow", "fail_safe"
 
 
 def file_arrivals(options: Options, settings: Settings, seed: int = 0) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from random import Random
 
 from hrcs_sim.studies import figures
 from hrcs_sim.studies.cases import Case, Options, make_case
-from hrcs_sim.studies.catalogue.common import RATE, RATES, cars, lasting, safety_columns
+from hrcs_sim.studies.catalogue.common import LAYOUTS, RATE, RATES, cars, lasting, safety_columns
 from hrcs_sim.studies.findings import Findings, Study, Table
 from hrcs_sim.studies.measures import simulation
 from hrcs_sim.studies.statistics import (
@@ -23,7 +23,6 @@ from hrcs_sim.studies.statistics import (
 _POLICIES = ("fifo", "paper", "insertion")
 _OVERLOAD = 1500
 _NEAR_S = 4.0
-_LAYOUTS = ("default", "t_junction", "skewed", "left_turn_lanes")
 _LOSSES = (0.5, 0.1, 0.2, 0.3, 0.4)
 _DELAYS_S = (0.5, 0.05, 0.1, 0.25)
 _TURN_SHARES = (0.5, 0.1, 0.3)
@@ -157,7 +156,7 @@ def _radio_findings(rows: Rows) -> Findings:
 
 
 def _junction_cases(options: Options) -> list[Case]:
-    cells = list(product(options.configs(*_LAYOUTS), _TURN_SHARES, RATES))
+    cells = list(product(options.configs(*LAYOUTS), _TURN_SHARES, RATES))
     harsh = {
         **cars(options, 10),
         "noise.mode": "extreme",

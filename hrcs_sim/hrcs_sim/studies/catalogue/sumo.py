@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import tempfile
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 from hrcs_core.junction.sumo import map_bytes
 from hrcs_core.settings import Settings, override
@@ -15,24 +17,42 @@ from hrcs_sim.studies.catalogue import common
 from hrcs_sim.studies.catalogue.traffic import demand_axis, demands
 from hrcs_sim.studies.findings import Findings, Study, Table
 from hrcs_sim.studies.statistics import Rows, greatest, grouped, mean, total, where
-from hrcs_sim.sumo.baseline import CONTROLS
+from hrcs_sim.sumo.baseline import controls_for
 from hrcs_sim.sumo.child import require_sumo
 from hrcs_sim.sumo.sample import write_sample_network
 
 _OURS = "HRCS"
 _NET = "junction.sumo_net"
+SUMO_NOTE = (
+    "SUMO's drivers are ideal: no noise, no lag, and the full speed limit. Each signal is the best "
+    "of several plans and timings on that very run, and a design whose cars collide is used only "
+    "if all do. The file of runs names each run's design."
+)
+
+
+def sumo_cases(
+    settings: Settings, seed: int, labels: Mapping[str, Any], **arguments: Any
+) -> list[Case]:
+    """One for each of SUMO's controls. They serve both levels of assurance."""
+    require_sumo()
+    settings = override(settings, {"protocol.assurance": "flow"})
+    case = make_case(measures.sumo_baseline, settings, seed, labels, **arguments)
+    return [
+        replace(
+            case,
+            labels={**labels, "side": "sumo", "control": control},
+            arguments={**arguments, "control": control},
+        )
+        for control in controls_for(case.arrivals(settings))
+    ]
 
 
 def _baseline_cases(options: Options) -> list[Case]:
-    require_sumo()
     cases = []
     for demand, seed, settings, arguments in demands(options):
-        labels = {"demand": demand, "control": _OURS}
+        labels = {"demand": demand, "side": "hrcs", "control": _OURS}
         cases.append(make_case(measures.simulation, settings, seed, labels, **arguments))
-        for control in CONTROLS:
-            labels = {"demand": demand, "control": control}
-            asked = {**arguments, "control": control}
-            cases.append(make_case(measures.sumo_baseline, settings, seed, labels, **asked))
+        cases += sumo_cases(settings, seed, {"demand": demand}, **arguments)
     return cases
 
 
@@ -63,13 +83,8 @@ def _baseline_findings(rows: Rows) -> Findings:
     handles = delay.get_legend_handles_labels()
     energy.legend(*handles, loc="upper left", bbox_to_anchor=(1.0, 1.0), fontsize="small")
     figure.set_figwidth(11.0)
-    note = (
-        "SUMO's drivers are ideal: no noise, no lag, and the full speed limit. "
-        "The signal has netconvert's default actuated plan, which is not tuned to the demand. "
-        "Where its cars collide, as opposing left turns can, they drive on and lose no time."
-    )
     return Findings(
-        [Table("controls", "The same arrivals under each control", lines)], figure, [note]
+        [Table("controls", "The same arrivals under each control", lines)], figure, [SUMO_NOTE]
     )
 
 
