@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hrcs_analysis.bags.recording import COORDINATOR, SIMULATOR, Recording
 from hrcs_analysis.run import Run, RunCollector
-from hrcs_core.records import Announcement, Roster, RunInfo, Status, Truth
+from hrcs_core.records import Announcement, Roster, RosterUpdate, RunInfo, Status, Truth
 from hrcs_core.settings import Settings
 
 
@@ -27,9 +27,9 @@ def analyze(bags: str | Path | Sequence[str | Path], settings: Settings | None =
                 raise recording.lacks_settings()
             settings = recording.settings_of(info)
         collector = RunCollector(settings, info)
-        kinds = {RunInfo, Truth, Status, Announcement, Roster}
+        kinds = {RunInfo, Truth, Status, Announcement, Roster, RosterUpdate}
         if info is not None and info.source == SIMULATOR:
-            kinds.remove(Announcement)  # they only stand in for a missing truth
+            kinds -= {Announcement, RosterUpdate}  # they only stand in for a truth and for rosters
         for _, record in recording.records(kinds):
             collector.add(record)
         for problem in recording.problems():

@@ -17,6 +17,7 @@ from hrcs_analysis.bounds import Observer
 from hrcs_analysis.cars import Car, describe
 from hrcs_analysis.collect.announced import AnnouncedLog
 from hrcs_analysis.collect.events import Event, EventLog
+from hrcs_analysis.collect.link import LinkLog
 from hrcs_analysis.collect.odometry import odometry_traces
 from hrcs_analysis.collect.status import Diary, StatusLog
 from hrcs_analysis.collect.truth import TruthLog
@@ -31,6 +32,7 @@ from hrcs_core.records import (
     Floats,
     Request,
     Roster,
+    RosterUpdate,
     RunInfo,
     Status,
     Truth,
@@ -78,6 +80,7 @@ class RunCollector:
         self._statuses: dict[str, StatusLog] = {}
         self._announced = AnnouncedLog()
         self._events = EventLog()
+        self._link = LinkLog(self._events)
         self._node_ends: list[Status] = []
         self._until_s = -math.inf  # the latest stamp
         self._notes: dict[str, None] = {}
@@ -85,7 +88,7 @@ class RunCollector:
         if info is not None:
             self.add(info)
 
-    def add(self, record: Truth | Status | Announcement | Roster | RunInfo) -> None:
+    def add(self, record: Truth | Status | Announcement | Roster | RosterUpdate | RunInfo) -> None:
         if isinstance(record, RunInfo):
             self._infos[record.source] = record
             return
@@ -107,6 +110,8 @@ class RunCollector:
             if not self._truth.seen:
                 for entry in record.entries:
                     self._announced.add(entry.announcement)
+        elif isinstance(record, RosterUpdate):
+            self._link.add(record)
 
     def note(self, text: str) -> None:
         """Add a warning for whoever reads the summary or the report."""
@@ -206,7 +211,8 @@ class RunCollector:
         self, traces: Sequence[Trace], cars: Sequence[Car], findings: Findings
     ) -> dict[str, Any]:
         listed = [info.vehicles for info in self._infos.values()] if self._truth.seen else []
-        vehicles = max([len(cars), self._truth.arrived, *listed])
+        unjudged = 0 if self._truth.seen else self._link.unjudged(traces, self.note)
+        vehicles = max([len(cars) + unjudged, self._truth.arrived, *listed])
         finished = sum(car.finished for car in cars)
         simulator = self._infos.get("simulator")
         truth = self._truth

@@ -6,8 +6,8 @@ from dataclasses import replace
 from sample_bags import roster, status
 
 from hrcs_analysis.replay import CarReplay
-from hrcs_analysis.replay.inputs import KEPT_ROSTERS, WAIT_S, Rosters, in_tick_order
-from hrcs_core.records import Command
+from hrcs_analysis.replay.inputs import KEPT, WAIT_S, Rosters, Updates, in_tick_order
+from hrcs_core.records import Command, OperatorWord, RosterUpdate
 
 
 def ticks(logged):
@@ -34,10 +34,34 @@ def test_a_roster_may_be_logged_after_the_tick_that_used_it_or_long_before():
 
 
 def test_a_lost_roster_does_not_cost_the_later_ones():
-    count = 3 * KEPT_ROSTERS
+    count = 3 * KEPT
     rosters = Rosters((n / 10, roster(n)) for n in range(1, count) if n != 5)
     found = [rosters.named_by(status("a", 0, 1, n), n / 10) for n in range(1, count)]
     assert [n for n, item in enumerate(found, 1) if item is None] == [5]
+
+
+def update(vehicle_id, boot, sequence):
+    header = (1, sequence, 0, 100.0, 0, 1, OperatorWord(), True, "", (), ())
+    return RosterUpdate("site", vehicle_id, boot, *header)
+
+
+def test_a_tick_gets_its_own_nodes_updates_as_they_came_repeats_included():
+    sent = {
+        (*node, n): update(*node, n) for n in (16, 32) for node in (("a", 1), ("a", 2), ("b", 2))
+    }
+    updates = Updates((0.0, each) for each in sent.values())
+    came = (sent["a", 2, 32], sent["a", 2, 16], sent["a", 2, 32])
+    lost = update("a", 2, 48)
+    tick = replace(status("a", 0, boot=2), updates=tuple(each.key for each in (*came, lost)))
+    assert updates.named_by(tick, 0.0) == came
+
+
+def test_other_cars_updates_do_not_push_out_those_of_a_car_whose_statuses_are_late():
+    wanted = update("a", 1, 16)
+    others = [update("b", 1, 16 + n) for n in range(2 * KEPT)]
+    updates = Updates((0.0, each) for each in (wanted, *others))
+    assert updates.named_by(replace(status("b", 0), updates=(others[-1].key,)), 0.0)
+    assert updates.named_by(replace(status("a", 0), updates=(wanted.key,)), 0.0) == (wanted,)
 
 
 def test_commands_are_compared_to_the_last_bit_and_nan_equals_nan():

@@ -11,13 +11,16 @@ from hrcs_analysis.analyze import analyze
 from hrcs_analysis.bags import Recording
 from hrcs_analysis.outputs import write_outputs
 from hrcs_analysis.replay import replay, replay_text
+from hrcs_coordinator.relay import Relay
 from hrcs_core.errors import InputError
+from hrcs_core.messages import run_info
 from hrcs_core.recording import BagWriter
-from hrcs_core.records import Roster, RunInfo, State, Status, Truth
+from hrcs_core.records import Inputs, Roster, RosterUpdate, RunInfo, State, Status, Truth
 from hrcs_core.settings import load_settings, override, settings_to_yaml
 from hrcs_sim.cli import main
 from hrcs_sim.demand.arrivals import Arrival
 from hrcs_sim.running.simulation import simulate
+from hrcs_vehicle.controller import Controller
 
 # The second must yield to the first, and the third follows it.
 ARRIVALS = [Arrival(0.0, "north"), Arrival(0.1, "east"), Arrival(1.5, "east", "left")]
@@ -53,8 +56,8 @@ def as_recorded_on(vehicle_id):
     def change(record):
         if isinstance(record, RunInfo):
             return replace(record, source=vehicle_id, seed=0, vehicles=0)
-        own = isinstance(record, Status) and record.vehicle_id == vehicle_id
-        return record if own or isinstance(record, Roster) else None
+        own = isinstance(record, (Status, RosterUpdate)) and record.vehicle_id == vehicle_id
+        return record if own else None
 
     return change
 
@@ -105,6 +108,21 @@ def test_one_bag_for_each_car_is_judged_from_odometry_and_replays(run, logged, t
     assert result.matches and len(result.cars) == 3
 
 
+def test_one_cars_bag_does_not_vouch_for_the_others_unless_the_coordinators_comes_too(
+    logged, tmp_path
+):
+    own = rewritten(tmp_path / "own", logged, as_recorded_on("car_1"))
+    summary = analyze(own).summary
+    assert (summary["outcome"], summary["vehicles"], summary["finished"]) == ("incomplete", 3, 1)
+    assert [note.split(":")[0] for note in summary["notes"]] == [
+        "car_2 was not judged",
+        "car_3 was not judged",
+    ]
+    rosters = rewritten(tmp_path / "site", logged, lambda r: r if isinstance(r, Roster) else None)
+    summary = analyze([own, rosters]).summary
+    assert (summary["outcome"], summary["finished"], summary["notes"]) == ("safe", 3, [])
+
+
 def test_a_bag_with_no_settings_needs_a_config(run, logged, tmp_path, capsys):
     bag = rewritten(tmp_path / "bag", logged, without(RunInfo))
     for command in ("analyze", "replay"):
@@ -128,14 +146,18 @@ def test_unchanged_settings_match_exactly(run, logged, capsys):
 
 @pytest.mark.parametrize("fault", ["kind=node_restart", "coordinator_restart_s=3"])
 def test_restarts_replay_exactly(tmp_path, fault):
-    settings = load_settings("paper", [f"faults.{fault}", "traffic.stall_s=10"])
+    settings = load_settings("paper", [f"faults.{fault}", "traffic.stall_s=10", *BAD_RADIO])
     simulate(settings, ARRIVALS[:2], seed=1, out=tmp_path / "run", report=False)
     with Recording(tmp_path / "run") as recording:
-        records = [record for _, record in recording.records((Status, Roster))]
+        logged = list(recording.records())
+    records = [record for _, record in logged if isinstance(record, (Status, Roster))]
     starts = {record.boot if isinstance(record, Status) else record.epoch for record in records}
     assert len(starts) > 3
     result = replay(tmp_path / "run")
     assert result.matches and all(car.first_gap_tick is None for car in result.cars)
+    bags = [rewritten(tmp_path / car, logged, as_recorded_on(car)) for car in ("car_1", "car_2")]
+    kinds = {event.kind for event in analyze(bags).events}
+    assert ("bridge_braking" if "node" in fault else "restart") in kinds
 
 
 def test_a_changed_setting_shows_where_and_by_how_much(run, capsys):
@@ -170,15 +192,37 @@ def test_each_start_of_a_node_has_the_settings_that_it_recorded(run, logged, tmp
     assert replay(bag).matches
 
 
-def test_missing_ticks_and_rosters_are_said(logged, tmp_path):
+def test_missing_ticks_are_said(logged, tmp_path):
     late = without(Status, lambda status: status.tick < 60)
     result = replay(rewritten(tmp_path / "late", logged, late), "car_2")
     assert not result.matches
     assert "lacks 60 of its ticks, from tick 0\n  that alone can cause" in replay_text(result)
-    result = replay(rewritten(tmp_path / "deaf", logged, without(Roster)), "car_2")
-    used = [r for _, r in logged if isinstance(r, Status) and r.vehicle_id == "car_2"]
-    assert result.cars[0].missing_rosters == sum(status.roster_sequence > 0 for status in used)
-    assert "of its rosters" in replay_text(result)
+
+
+def test_missing_updates_are_said_and_a_bag_with_none_is_refused(logged, tmp_path, capsys):
+    used = [r for _, r in logged if isinstance(r, Status) and r.vehicle_id == "car_2" and r.updates]
+    lost = without(RosterUpdate, lambda update: update.key == used[5].updates[0])
+    text = replay_text(replay(rewritten(tmp_path / "gap", logged, lost), "car_2"))
+    assert f"lacks 1 of its roster updates (topic car_2/link), from tick {used[5].tick}" in text
+    deaf = rewritten(tmp_path / "deaf", logged, without(RosterUpdate))
+    status, output = hrcs(capsys, "replay", deaf, "--vehicle", "car_2")
+    assert status == 2 and output.count("\n") == 1
+    assert "none of the" in output and "record car_2/link too" in output
+
+
+def test_a_car_that_was_handed_whole_rosters_needs_those_instead(tmp_path):
+    settings = load_settings()
+    relay, controller = Relay(settings, 7, known_empty=True), Controller(settings, "car_1", 1)
+    with BagWriter(tmp_path / "bag") as bag:
+        bag.write("hrcs/run_info", run_info(settings, "car_1"), 100.0)
+        for now_s in (100.0, 100.1, 100.2):
+            roster = relay.tick(now_s)
+            controller.control(Inputs(now_s, roster=roster))
+            bag.write("car_1/status", controller.deliberate()[1], now_s)
+            if now_s != 100.1:
+                bag.write("hrcs/roster", roster, now_s)
+    result = replay(tmp_path / "bag")
+    assert "lacks 1 of its rosters, from tick 1" in replay_text(result)
 
 
 @pytest.mark.parametrize(

@@ -316,5 +316,5 @@ class Controller:
             waits_for=wait.car if wait else "",
             priority=self._missions.priority,
             word_heard=link.word.serial,
-            updates=tuple([update.key for update in inputs.updates]),
+            updates=tuple([update.key for update in inputs.updates if link.is_mine(update)]),
         )

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 from hrcs_analysis.bags.storage import Message, StorageFile, Wanted
-from hrcs_core.records import Announcement, Roster, RunInfo, Status, Truth
+from hrcs_core.records import Announcement, Roster, RosterUpdate, RunInfo, Status, Truth
 
 
 def merged(files: Sequence[StorageFile], wanted: Wanted) -> Iterator[Message]:
@@ -61,5 +61,7 @@ def _identity(record: Any) -> tuple[Hashable, int]:
         return (kind, record.registration.vehicle_id, record.registration.boot), record.sequence
     if kind is Roster:
         return (kind, record.epoch), record.sequence
+    if kind is RosterUpdate:
+        return (kind, record.vehicle_id, record.boot, record.epoch), record.sequence
     # Truth has no number, but its ticks are at least 5 ms apart.
     return Truth, round(record.stamp_s * 1e3) if abs(record.stamp_s) < 1e12 else -1

@@ -16,13 +16,13 @@ from hrcs_analysis.bags.storage import Topic, listing, printable
 from hrcs_core import __version__, topics
 from hrcs_core.errors import InputError
 from hrcs_core.message_fields import FORMAT_VERSION, type_name
-from hrcs_core.records import Announcement, Roster, RunInfo, Status, Truth
+from hrcs_core.records import Announcement, Roster, RosterUpdate, RunInfo, Status, Truth
 from hrcs_core.settings import Settings, settings_from_yaml
 
 SIMULATOR = "simulator"
 COORDINATOR = "coordinator"
 
-_RECORDS = (RunInfo, Truth, Status, Announcement, Roster)
+_RECORDS = (RunInfo, Truth, Status, Announcement, Roster, RosterUpdate)
 
 
 class Recording:

@@ -14,8 +14,11 @@ from hrcs_core.records import (
     Announcement,
     Cause,
     OperatorWord,
+    Refusal,
+    Registration,
     Request,
     Roster,
+    RosterUpdate,
     State,
     Status,
     Truth,
@@ -124,10 +127,12 @@ class EventLog:
 
     def add_announcement(self, said: Announcement, now_s: float) -> None:
         if said.from_bridge:
-            car = said.registration
-            reason = "its controller is silent, so its bridge brakes and announces the stop"
-            braking = Event(now_s, car.vehicle_id, "bridge_braking", reason)
-            self._once((car.vehicle_id, car.boot, car.crossing, "bridge"), braking)
+            self.add_bridge_braking(said.registration, now_s)
+
+    def add_bridge_braking(self, car: Registration, now_s: float) -> None:
+        reason = "its controller is silent, so its bridge brakes and announces the stop"
+        braking = Event(now_s, car.vehicle_id, "bridge_braking", reason)
+        self._once((car.vehicle_id, car.boot, car.crossing, "bridge"), braking)
 
     def _change_of_state(self, status: Status, last: Status) -> None:
         self._reasons.pop(status.vehicle_id, None)
@@ -153,33 +158,39 @@ class EventLog:
 
     def add_roster(self, roster: Roster) -> None:
         now_s = roster.stamp_s
-        if self._epoch is None:
-            self._epoch = roster.epoch
-        elif roster.epoch != self._epoch:
-            restart = Event(now_s, "coordinator", "restart", "the coordinator started again")
-            self._once((roster.epoch,), restart)
-        if roster.word.serial > self._word.serial:
-            self._add_word(roster.word, now_s)
+        self.add_header(roster)
         for refusal in roster.refusals:
-            key = (refusal.vehicle_id, refusal.boot, _FIGURE.sub("", refusal.reason))
-            self._once(key, Event(now_s, refusal.vehicle_id, "refused", refusal.reason))
+            self.add_refusal(refusal, now_s)
         for entry in roster.entries:
             self.add_announcement(entry.announcement, now_s)
             if entry.lapsed:
-                car = entry.announcement.registration
-                lapse = Event(now_s, car.vehicle_id, "lapsed", "the coordinator no longer hears it")
-                self._once((car.vehicle_id, car.boot, car.crossing), lapse)
+                self.add_lapse(entry.announcement.registration, now_s)
 
-    def _add_word(self, word: OperatorWord, now_s: float) -> None:
-        last, self._word = self._word, word
-        if (word.hold, word.stop) != (last.hold, last.stop):
-            order = "stop" if word.stop else "hold" if word.hold else "resume"
-            self._events.append(Event(now_s, "coordinator", "operator", order))
-        for given in word.instructions:
-            if given.serial > last.serial:
-                whom = given.vehicle_id or "coordinator"
-                order = given.request.name.lower() + ("" if given.vehicle_id else " all")
-                self._events.append(Event(now_s, whom, "operator", order))
+    def add_header(self, sent: Roster | RosterUpdate) -> None:
+        """What a roster and each of its updates say alike: the epoch, and the operator's word."""
+        now_s, word, last = sent.stamp_s, sent.word, self._word
+        if self._epoch is None:
+            self._epoch = sent.epoch
+        elif sent.epoch != self._epoch:
+            restart = Event(now_s, "coordinator", "restart", "the coordinator started again")
+            self._once((sent.epoch,), restart)
+        if word.serial > last.serial:
+            self._word = word
+            if (word.hold, word.stop) != (last.hold, last.stop):
+                order = "stop" if word.stop else "hold" if word.hold else "resume"
+                self._events.append(Event(now_s, "coordinator", "operator", order))
+        for given in word.instructions:  # an update has only those to its own car
+            whom = given.vehicle_id or "coordinator"
+            order = given.request.name.lower() + ("" if given.vehicle_id else " all")
+            self._once((given,), Event(now_s, whom, "operator", order))
+
+    def add_refusal(self, refusal: Refusal, now_s: float) -> None:
+        key = (refusal.vehicle_id, refusal.boot, _FIGURE.sub("", refusal.reason))
+        self._once(key, Event(now_s, refusal.vehicle_id, "refused", refusal.reason))
+
+    def add_lapse(self, car: Registration, now_s: float) -> None:
+        lapse = Event(now_s, car.vehicle_id, "lapsed", "the coordinator no longer hears it")
+        self._once((car.vehicle_id, car.boot, car.crossing), lapse)
 
     def _once(self, key: tuple[object, ...], event: Event) -> None:
         if key not in self._reported:

@@ -44,6 +44,7 @@ class CarReplay:
     missing_ticks: int = 0
     missing_rosters: int = 0
     first_gap_tick: int | None = None  # from here on, the replay has not had the car's inputs
+    missing_updates: int = 0
 
     def compare(self, recorded: Status, replayed: Status) -> None:
         """Counts one tick. Equal means to the last bit."""

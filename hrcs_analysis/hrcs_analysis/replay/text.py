@@ -6,11 +6,12 @@ from collections import Counter
 
 from hrcs_analysis.bags.storage import printable
 from hrcs_analysis.replay.result import CarReplay, Difference, Replay
+from hrcs_core import topics
 from hrcs_core.records import Status
 
 _OPEN_LOOP = (
-    "This is open loop: the recorded odometry and rosters do not answer a changed command, so only"
-    " a car's first difference is what it would have done."
+    "This is open loop: the recorded odometry and the other cars do not answer a changed command,"
+    " so only a car's first difference is what it would have done."
 )
 
 
@@ -66,9 +67,13 @@ def _state(status: Status) -> str:
 def _gaps(car: CarReplay) -> list[str]:
     if car.first_gap_tick is None:
         return []
-    counts = (("ticks", car.missing_ticks), ("rosters", car.missing_rosters))
+    counts = (
+        ("ticks", car.missing_ticks),
+        ("rosters", car.missing_rosters),
+        (f"roster updates (topic {topics.link(car.vehicle_id)})", car.missing_updates),
+    )
     lacks = " and ".join(f"{count:,} of its {what}" for what, count in counts if count)
     lines = [f"the bag lacks {lacks}, from tick {car.first_gap_tick}"]
     if car.first is not None and car.first.recorded.tick >= car.first_gap_tick:
-        lines.append("that alone can cause the difference; start recording before the node")
+        lines.append("that alone can cause the difference; start the node with record:=")
     return lines

@@ -43,6 +43,10 @@ class Link:
         listed = (entry.announcement.registration for entry in self.roster.entries)
         return any(who.vehicle_id == self._name[0] and who.boot != self._name[1] for who in listed)
 
+    def is_mine(self, update: RosterUpdate) -> bool:
+        """An update for an earlier node with this id rests on what that node held."""
+        return (update.vehicle_id, update.boot) == self._name
+
     def take_instruction(self) -> Request:
         """The operator's newest request to this car, once. Those from before its start are void."""
         word, since = self.word, self._followed
@@ -85,8 +89,7 @@ class Link:
     def _rebuild(self, updates: tuple[RosterUpdate, ...], now_s: float) -> Roster | None:
         before = self._replica.newest if self._replica else None
         for update in updates:
-            # An update for an earlier node with this id rests on what that node held.
-            if (update.vehicle_id, update.boot) != self._name or not self._is_sound(update, now_s):
+            if not self.is_mine(update) or not self._is_sound(update, now_s):
                 continue
             if self._replica is None or not self._replica.continues_with(update):
                 if self._replica is not None and update.stamp_s <= self._replica.newest.stamp_s:
