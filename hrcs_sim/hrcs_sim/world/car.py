@@ -90,6 +90,12 @@ class Car:
         return self.status.entry_speed_mps
 
     @property
+    def is_driven_off(self) -> bool:
+        """For a car that stands aside: after a fault, its controller drives it from there."""
+        driven = self.status is not None and self.status.state == State.APPROACHING
+        return driven and not self.faults.kinds
+
+    @property
     def handed_back(self) -> bool:
         """Its tail is out of the merging zone, and its driver has it again."""
         status = self.status

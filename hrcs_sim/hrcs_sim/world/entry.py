@@ -50,14 +50,16 @@ class EntryQueue:
         """Let the first car in if its time has come, its controller agrees and there is room."""
         car = self.first
         assert car is not None
-        trip = car.trip
+        trip, ahead = car.trip, self._ahead
+        if car.is_driven_off and now_s >= trip.arrival_s:
+            has_room = ahead is None or ahead.left or ahead.tail_a_headway_ago_m > self._gap_m
+            return self.let_in(car.plant.position_m, 0.0) if has_room else None
         if now_s < trip.arrival_s - SAME_TIME_S or not car.entry_speed_mps >= 0.0:
             return None
         speed_mps = min(trip.wanted_speed_mps, car.entry_speed_mps)
         position_m = self._entry_position_m(car, now_s - trip.arrival_s, speed_mps)
         limits = limits_for(trip.settings, trip.type_name, trip.route.name)
         good_speed_mps = min(trip.wanted_speed_mps, limits.cruise_speed_mps)
-        ahead = self._ahead
         if ahead is not None and not ahead.left:
             if position_m > min(ahead.tail_a_headway_ago_m, ahead.tail_m - self._gap_m):
                 return None
