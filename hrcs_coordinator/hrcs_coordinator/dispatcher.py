@@ -4,7 +4,7 @@ A car gets one update a period, filled in this order:
 
 1. its own entry, editions that it has not been sent, and the cars that it calls urgent. These may
    spill over into further packets, as they do when a car first catches up;
-2. the cars that it wants, the one that it has gone longest without first;
+2. the cars that it wants, when their plans or standing change, and every few periods besides;
 3. editions that it has yet to acknowledge, once more, so that one lost packet seldom holds it up.
 
 So the load grows with the number of cars, and not with its square. `hrcs_core.link` says why a car
@@ -37,6 +37,7 @@ from hrcs_core.settings import Settings
 
 _HEADER_BYTES = 168  # of an update, with the most padding, but for its texts and lists
 _INSTRUCTION_BYTES = 24  # but for its text
+_WANTED_PERIODS = 4
 _MOST_NUMBERS = 512  # that a session keeps, besides the current ones
 _SLOTS = {RegistrationPart: 0, StandingPart: 1, PlanPart: 2, StatePart: 3}
 
@@ -92,6 +93,7 @@ class _Session:
         first += [car for car in lacking if car.edition not in self._offered]
         first += [cars[key] for key in receipt.urgent if key in cars] if receipt else []
         wanted = [cars[key] for key in (receipt.wanted if receipt else cars) if key in cars]
+        wanted = [car for car in wanted if self._is_due(car, period)]
         packets = [_Packet(room)]
         self._pack(first, packets, period, room, MAX_BURST)
         for group in (wanted, lacking):
@@ -102,6 +104,10 @@ class _Session:
             self._offered.update(packet.numbers)
         self._forget(parts)
         return packets
+
+    def _is_due(self, car: Listed, period: int) -> bool:
+        waited = period - self._refreshed.get(car.car, -_WANTED_PERIODS)
+        return waited >= _WANTED_PERIODS or not self._held.issuperset(car.slow_numbers)
 
     def _pack(
         self, cars: Iterable[Listed], packets: list[_Packet], period: int, room: int, most: int

@@ -61,6 +61,7 @@ class Listed:
         state = state_of(heard, self.car, self.edition, self._standing.number, self._plan.number)
         self.state = Piece(next(_state_numbers), _STATE_BYTES, state)
         self.slow = (self._who, self._standing, self._plan)
+        self.slow_numbers = (self._standing.number, self._plan.number)
 
 
 class Parts:

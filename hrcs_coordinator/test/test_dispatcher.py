@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from relay_cases import SETTINGS, announcement, registration
+from relay_cases import SETTINGS, announcement, line, registration
 
 from hrcs_coordinator.dispatcher import Dispatcher
 from hrcs_coordinator.relay import Relay
@@ -23,7 +23,7 @@ class Site:
 
     def __init__(self, cars, seed=0, name="me"):
         self.random, self.now_s, self.sequence = random.Random(seed), 0.0, 0
-        self.me = registration(name)
+        self.me = registration(name, crossing=7)
         self.said = {self.me: {}}
         self.count, self.restarts = 0, 0
         self.rosters, self.sizes, self.air = {}, [], []
@@ -36,8 +36,8 @@ class Site:
 
     def add_car(self):
         self.count += 1
-        who = registration(f"car_{self.count}", SIDES[self.count % 4])
-        self.said[replace(who, crossing=10**6 + self.count)] = {}
+        side = SIDES[self.count % 4]
+        self.said[registration(f"car_{self.count}", side, crossing=100 + self.count)] = {}
 
     def restart(self):
         self.restarts += 1
@@ -46,11 +46,12 @@ class Site:
 
     def say(self, who, **changes):
         self.sequence += 1
+        changes.setdefault("plan", line([0, 17], [10, 180]))
         self.relay.receive(announcement(who, self.sequence, self.now_s, **changes), self.now_s)
 
     def change(self, who):
         pick = self.random
-        knots = np.arange(pick.randint(2, 34), dtype=float)
+        knots = np.arange(pick.randint(2, 28), dtype=float)
         self.said[who] |= pick.choice(
             [
                 {"plan": Plan(self.now_s + knots, knots, np.ones_like(knots))},
@@ -135,7 +136,8 @@ def test_a_settled_site_costs_a_car_only_the_entries_that_it_asks_for():
     site.wishes = (site.me.crossing, leader.crossing), (rival.crossing,)
     copy = [site.period() for _ in range(10)][-1]
     stamps = {e.announcement.registration: e.announcement.stamp_s for e in copy.entries}
-    assert stamps[site.me] == stamps[leader] == stamps[rival] == site.now_s
+    assert stamps[site.me] == stamps[leader] == site.now_s
+    assert site.now_s - stamps[rival] < 0.45
     assert stamps[stranger] < 0.35
     assert site.sizes[-1] < 600
 

@@ -344,7 +344,7 @@ class Receipt:
     newest: int  # uint64
     received: int  # uint64; bit k is set if it has update `newest - k`
     urgent: tuple[int, ...]  # uint64[]; crossings that it needs in every period
-    wanted: tuple[int, ...]  # uint64[]; crossings that it needs as often as there is room
+    wanted: tuple[int, ...]  # uint64[]; crossings that it needs when their plans change
     # From the car's `Status`, which may not reach the operator. Only the node fills these in.
     state: State = State.DISABLED
     reason: str = ""

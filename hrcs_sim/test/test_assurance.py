@@ -85,6 +85,11 @@ def test_a_car_that_is_told_its_route_on_the_exit_lane_stays_announced():
     assert summary_of(arrivals, FAIL_SAFE, script, "scheduler.policy=fifo")["collisions"] == 0
 
 
+def test_a_car_whose_odometry_jumps_while_it_stands_aside_crosses_in_the_end():
+    script = "faults.script=odometry_jump car 1 at waiting for 3s by 5"
+    assert summary_of([Arrival(0, "north")], FAIL_SAFE, script)["outcome"] == "safe"
+
+
 def test_a_driver_is_not_handed_a_bus_too_near_a_car_that_has_stopped_past_the_end():
     arrivals = [Arrival(0, "west", "right"), Arrival(6, "north", type="bus")]
     script = "faults.script=power_loss car 1 at 196m for 12s"

@@ -13,6 +13,7 @@ from hrcs_vehicle.missions import Missions
 from hrcs_vehicle.planning import Planner
 from hrcs_vehicle.states import BRAKING
 
+_WISH_AHEAD_S = 0.7
 _KEEP = 1.2  # times the distance at which it opens, so that noise does not end a crossing
 
 
@@ -103,10 +104,13 @@ class Crossings:
         return announcement
 
     def wishes(self) -> Wishes:
-        crossing = self.current
+        crossing, ego = self.current, self._missions.ego
         if crossing is None:
             return (), ()
-        return crossing.neighbours.wishes(crossing.deliberation.needs_everyone)
+        # A wish takes a round trip, so it is made before the car may commit.
+        reach_m = ego.observer.position_m + _WISH_AHEAD_S * ego.observer.speed_mps
+        near = reach_m >= ego.hold_m - ego.limits.commit_distance_m
+        return crossing.neighbours.wishes(crossing.deliberation.needs_everyone, near)
 
     def route_before_restart(self, roster: Roster | None) -> str:
         """The route of an entry that this car left behind, until it has opened a crossing."""

@@ -15,7 +15,7 @@ from hrcs_vehicle.coordination.forecast import Forecast
 from hrcs_vehicle.coordination.order import Ticket
 
 _NO_PLAN = Plan()
-_MOST_KNOTS = 24  # of 24 bytes each
+_MOST_KNOTS = 22  # of 24 bytes each
 
 
 class Standing(NamedTuple):

@@ -110,32 +110,27 @@ class Neighbours:
         searched_for, tickets = self._watched.yields
         return tickets if searched_for == place else ()
 
-    def wishes(self, everyone: bool) -> Wishes:
-        """The crossings of which this car needs news in every period, and those that can wait."""
-        me, watched = self._me.crossing, self._watched
-        if self.roster is None:
-            return (me,), ()
-        entries, own = self.roster.entries, self.own
-        urgent, wanted = list(watched.leaders), watched.predecessors + watched.undecided
-        claims = own is not None and (own.turn or own.announcement.phase == Phase.COMMITTED)
-        rivals = [
-            i for i, car in zip(watched.claimants, self.claimants, strict=False) if _matters(car)
-        ]
-        if claims:
-            urgent, wanted = urgent + rivals, []
-        else:
-            wanted += rivals
-        if everyone and not claims:
-            wanted = list(range(len(entries)))
-        elif own is not None and (own.announcement.wavering or own.announcement.position_m < 0):
-            wanted += watched.followers
-        unheard = [car.crossing for car in self._unheard]
-        first, then = (
-            [entries[i].announcement.registration.crossing for i in g] for g in (urgent, wanted)
-        )
-        return (me, *first, *unheard), tuple(
-            [each for each in dict.fromkeys(then) if each not in first]
-        )
+    def wishes(self, joining: bool, near: bool) -> Wishes:
+        """The crossings of which this car needs news in every period, and those that can wait.
+
+        A car that is `joining` the order needs all of it. One that is `near` its line, or past it,
+        needs to know at once how far each committed rival has got.
+        """
+        watched, own = self._watched, self.own
+        entries = self.roster.entries if self.roster else ()
+        claimants = zip(watched.claimants, self.claimants, strict=False)
+        rivals = [index for index, car in claimants if _matters(car)]
+        urgent = watched.leaders + rivals if near else watched.leaders
+        wanted = watched.predecessors + watched.undecided + rivals
+        if own is not None and own.announcement.wavering:
+            urgent = urgent + watched.followers
+        elif own is not None and own.announcement.phase == Phase.COMMITTED:
+            wanted = []
+        elif joining or own is None or own.announcement.position_m < 0:
+            wanted = [index for index in range(len(entries)) if index != watched.own]
+        first = [entries[index].announcement.registration.crossing for index in urgent]
+        then = [entries[i].announcement.registration.crossing for i in {*wanted} - {*urgent}]
+        return (self._me.crossing, *first, *[car.crossing for car in self._unheard]), tuple(then)
 
     def forget_unheard(self) -> None:
         """On an operator's word that the road ahead is as the roster says."""
