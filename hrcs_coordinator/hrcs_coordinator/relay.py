@@ -164,7 +164,7 @@ class Relay:
     def _restore(self, roster: Roster) -> None:
         if roster.site != self._junction.fingerprint:
             raise InputError("the coordinator's memory is of another site")
-        self._lineage = roster.lineage or roster.epoch
+        self._lineage = roster.origin
         for entry in roster.entries:
             self._cars[_key(entry.announcement.registration)] = _Car(entry, 0.0)
             self._last_turn = max(self._last_turn, entry.turn)

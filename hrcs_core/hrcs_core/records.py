@@ -233,6 +233,12 @@ class Roster:
     word: OperatorWord = _since(2, OperatorWord())
     ready_in_s: float = _since(2, 0.0)  # what is left of the wait at start-up
     lineage: int = _since(2, 0)  # uint64; the epoch since which the coordinator's memory is whole
+
+    @property
+    def origin(self) -> int:
+        """The lineage. Format 1 has none, since its coordinators had no memory."""
+        return self.lineage or self.epoch
+
     receipts: tuple[Receipt, ...] = _since(2, ())  # the node adds the latest, for the operator
 
 

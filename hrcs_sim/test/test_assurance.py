@@ -138,6 +138,15 @@ def test_in_fail_safe_a_coordinator_that_lost_its_memory_frees_nobody():
 
 
 @both_levels
+def test_a_program_may_hand_its_controller_whole_rosters_in_place_of_updates(level):
+    track = Track(level)
+    cars = track.add("a", "north_straight"), track.add("b", "east_straight")
+    cars[1].spoil_roster = lambda roster: roster
+    finish(track, *cars)
+    assert not any(status.updates for status in cars[1].log)
+
+
+@both_levels
 def test_a_car_that_may_not_enter_is_held_outside_whatever_its_driver_does(level):
     track = Track(level)
     track.relay = Relay(track.settings, 2)

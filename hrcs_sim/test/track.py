@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from hrcs_coordinator.dispatcher import Dispatcher
 from hrcs_coordinator.relay import Relay
 from hrcs_core.junction import build_junction
 from hrcs_core.records import Fix, Inputs, Mission, Override, Request
@@ -15,6 +16,7 @@ START_S = 1.8e9
 class TrackCar:
     def __init__(self, track, name, route, position_m, speed_mps, changes, boot=1):
         own = {"vehicle.route": route, "vehicle.start_enabled": True, **changes}
+        self.name = name
         self.settings = override(track.settings, own)
         self.route = build_junction(track.settings).routes[route]
         kind = self.settings.vehicle_types[self.settings.vehicle.type]
@@ -25,7 +27,8 @@ class TrackCar:
         self.heard = self.hears = True
         self.override = Override()
         self.brakes = False  # something that the controller knows nothing of brakes it fully
-        self.spoil_fix = self.spoil_roster = lambda given: given
+        self.spoil_fix = lambda given: given
+        self.spoil_roster = None  # with one, the car is handed whole rosters in place of updates
         self.status = self.said = None
         self.log = []
 
@@ -37,12 +40,15 @@ class TrackCar:
     def stands(self):
         return self.plant.speed_mps == 0
 
-    def tick(self, now_s, roster):
+    def tick(self, now_s, roster, updates):
         x, y, heading = self.route.point(self.position_m - self.settings.odometry.bumper_offset_m)
         frame = self.settings.junction.frame
         fix = self.spoil_fix(Fix(now_s + self.clock_s, frame, x, y, heading, self.plant.speed_mps))
-        roster = self.spoil_roster(roster) if roster and self.hears else None
-        inputs = Inputs(now_s + self.clock_s, (fix,) if fix else (), roster)
+        inputs = Inputs(now_s + self.clock_s, (fix,) if fix else ())
+        if roster and self.hears and self.spoil_roster:
+            inputs = replace(inputs, roster=self.spoil_roster(roster))
+        elif self.hears:
+            inputs = replace(inputs, updates=tuple(u for u in updates if u.vehicle_id == self.name))
         command = self.controller.control(
             replace(inputs, request=self.request, mission=self.mission, override=self.override)
         )
@@ -57,7 +63,7 @@ class TrackCar:
             self.driver_mps = self.plant.speed_mps
         else:
             self.plant.hold_speed(self.driver_mps)
-        return said if self.heard else None
+        return (said, self.controller.receipt()) if self.heard else (None, None)
 
 
 class Track:
@@ -73,8 +79,13 @@ class Track:
 
     def tick(self):
         roster = self.relay.tick(self.now_s)
+        if roster and (self.roster is None or roster.epoch != self.roster.epoch):
+            self.dispatcher = Dispatcher(self.settings)
         self.roster = roster or self.roster
-        for said in [car.tick(self.now_s, roster) for car in self.cars]:
+        updates = self.dispatcher.updates(roster) if roster else ()
+        for said, receipt in [car.tick(self.now_s, roster, updates) for car in self.cars]:
+            if receipt:
+                self.dispatcher.receive(receipt)
             if said:
                 self.relay.receive(said, self.now_s)
         self.now_s += 1 / self.settings.control.rate_hz

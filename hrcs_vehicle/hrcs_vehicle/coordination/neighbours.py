@@ -215,7 +215,7 @@ class Neighbours:
 
     def _keep_unheard(self, roster: Roster) -> None:
         """Cars that a coordinator has forgotten are still there, until it hears of them."""
-        if self.roster is not None and _lineage(roster) != _lineage(self.roster):
+        if self.roster is not None and roster.origin != self.roster.origin:
             leaders = [car for car in self.leaders if not car.passed]
             self._unheard = leaders + [car for car in self.claimants if car.turn]
         if self._unheard:
@@ -270,7 +270,3 @@ def _still_leads(car: Neighbour) -> bool:
     if car.turn and car.area is not None:
         return car.announcement.sure_position_m <= car.area.other_end_m
     return car.committed or not car.passed
-
-
-def _lineage(roster: Roster) -> int:
-    return roster.lineage or roster.epoch  # format 1 has none
