@@ -17,7 +17,7 @@
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>std_msgs</exec_depend>
-  <!-- rosdep has no key for mcap, which recording needs; see docs/install.md. -->
+  <!-- rosdep has no keys for mcap and zstandard, which recording needs; see docs/install.md. -->
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

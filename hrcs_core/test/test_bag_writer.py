@@ -1,6 +1,8 @@
 """The writer's bags, as other people's readers see them."""
 
+import io
 import math
+import random
 import signal
 import subprocess
 import sys
@@ -12,6 +14,7 @@ from mcap.exceptions import EndOfFile
 from mcap.reader import make_reader
 from mcap.records import Message
 from mcap.stream_reader import StreamReader
+from mcap.writer import Writer
 from record_samples import plain, samples
 from rosbags.highlevel import AnyReader
 
@@ -20,6 +23,7 @@ from hrcs_core.errors import InputError
 from hrcs_core.message_fields import FORMAT_VERSION
 from hrcs_core.messages import from_message, run_info
 from hrcs_core.recording import BagWriter
+from hrcs_core.recording.mcap_writer import McapWriter
 from hrcs_core.records import Announcement, Command, Fix, Roster, RunInfo, Status, Truth
 from hrcs_core.settings import load_settings, settings_from_yaml
 
@@ -74,6 +78,30 @@ def test_the_file_is_indexed_checked_and_compressed_mcap(tmp_path):
         assert reader.get_header().profile == "ros2"
         assert {chunk.compression for chunk in reader.get_summary().chunk_indexes} == {"zstd"}
         assert len(list(reader.iter_messages())) == 100
+
+
+@pytest.mark.parametrize("messages", [0, 1, 400])
+def test_the_file_is_the_one_that_the_mcap_library_writes(messages):
+    rng, files = random.Random(0), (io.BytesIO(), io.BytesIO())
+    ours, theirs = McapWriter(files[0], "ros2", "test"), Writer(files[1])
+    theirs.start("ros2", "test")
+    for index in range(messages):
+        if index < 3:
+            schema = f"type{index}", "ros2msg", b"uint8 data"
+            channel = f"/topic{index}", "cdr", ours.add_schema(*schema), {"key": "value"}
+            assert theirs.register_schema(*schema) == index + 1
+            assert theirs.register_channel(*channel) == ours.add_channel(*channel)
+        channel, time_ns = rng.randint(1, min(index + 1, 3)), rng.randrange(2**62)
+        data = rng.randbytes(rng.choice([0, 7, 200])) * rng.choice([1, 300])  # some fill a chunk
+        ours.add_message(channel, time_ns, data)
+        theirs.add_message(channel, time_ns, data, time_ns)
+        if index in (5, 6):
+            ours.flush()
+            theirs.flush()
+    for writer in (ours, theirs):
+        writer.add_metadata("name", {"key": "value"})
+        writer.finish()
+    assert files[0].getvalue() == files[1].getvalue()
 
 
 @pytest.mark.parametrize("occupant", ["bag/bag_0.mcap", "bag/notes.txt", "bag"])

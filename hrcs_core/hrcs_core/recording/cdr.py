@@ -1,8 +1,9 @@
 """Records to the bytes that ROS 2 sends and stores (little-endian CDR), and back.
 
 A general serializer wants a tree of message objects for each record, and building those would be
-most of a simulation's time. Here each run of numbers, across nested records, is one `struct` call.
-The tests hold the bytes to those of `rosbags` and of rclpy.
+most of a simulation's time. Here each record gets a writer and a reader of its own, written out
+from its fields as `dataclasses` writes an `__init__`. Each run of numbers, across nested records,
+is one `struct` call. The tests hold the bytes to those of `rosbags` and of rclpy.
 """
 
 from __future__ import annotations
@@ -11,9 +12,7 @@ import dataclasses
 import struct
 from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
-from itertools import groupby
-from operator import attrgetter
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -30,27 +29,50 @@ _CODES = {Kind.BOOL: "?", Kind.ENUM: "B", Kind.UINT32: "I", Kind.UINT64: "Q", Ki
 _PADDING = [bytes(count) for count in range(8)]
 _MAX_END_PADDING = 3  # DDS fills a message up to a multiple of four bytes
 _COUNT = struct.Struct("<I")
-_FLOAT = np.dtype("<f8")
 _STAMP = struct.Struct("<iI")
 # x, y, (z, two of the quaternion), its z and w, (covariance), speed, (the rest of the twist)
 _POSE_AND_TWIST = struct.Struct("<2d24x2d288xd328x")
-_READ_STRING = (
-    "at += -at & 3",
-    "end = at + 4 + count_at(data, at)[0]",
-    "if data[end - 1]: raise ValueError('a string has no end')",
-    "{} = data[at + 4 : end - 1].decode()",
-    "at = end",
-)
+
+# What follows the count of a string or a sequence. An empty array has no padding.
+_WRITE = {
+    Kind.STRING: "out += items",
+    Kind.FLOATS: "if count: out += PADDING[(4 - len(out)) & 7] + asarray(items, FLOAT).tobytes()",
+    Kind.UINT32S: "if count: out += pack('<%dI' % count, *items)",
+    Kind.UINT64S: "if count: out += PADDING[(4 - len(out)) & 7] + pack('<%dQ' % count, *items)",
+    Kind.RECORDS: "for item in items: {inner}(item, out)",
+}
+_READ = {
+    Kind.STRING: (
+        "at += count",
+        "if data[at - 1]: raise ValueError('a string has no end')",
+        "{value} = data[at - count : at - 1].decode() if count > 1 else ''",
+    ),
+    Kind.FLOATS: (
+        "if count: at += (4 - at) & 7",
+        "if 8 * count > len(data) - at: raise IndexError",
+        # A copy, so that a kept plan does not keep its whole roster's bytes.
+        "{value} = frombuffer(data, FLOAT, count, at).copy()",
+        "at += 8 * count",
+    ),
+    Kind.UINT32S: ("{value} = unpack_from('<%dI' % count, data, at)", "at += 4 * count"),
+    Kind.UINT64S: (
+        "if count: at += (4 - at) & 7",
+        "{value} = unpack_from('<%dQ' % count, data, at) if count else ()",
+        "at += 8 * count",
+    ),
+    Kind.RECORDS: (
+        "items = []",
+        "for _ in range(count): item, at = {inner}(data, at); items.append(item)",
+        "{value} = tuple(items)",
+    ),
+}
 
 
 def encode(record: Any) -> bytes:
     """A record's serialized message. A `Fix` on its own becomes a `nav_msgs/Odometry`."""
     out = bytearray(_HEADER)
-    if type(record) is Fix:
-        _write_odometry(record, out)
-    else:
-        for write in _writers(cast(type, type(record))):
-            write(record, out)
+    kind: type = type(record)
+    (_write_odometry if kind is Fix else _writer(kind))(record, out)
     return bytes(out)
 
 
@@ -61,16 +83,49 @@ def decode(
 
     With `whole`, bytes that are left over are an error too: they show a message of another format.
     """
-    if data[:2] != _HEADER[:2]:
+    if data[:2] != b"\x00\x01":
         raise ValueError("not little-endian CDR")
+    kind: type = record_class
     record: Record
     try:
-        record, end = _reader(cast(type, record_class), version)(data, len(_HEADER))
+        record, end = _reader(kind, version)(data, len(_HEADER))
     except (struct.error, IndexError):
         raise ValueError("shorter than its type") from None
     if whole and len(data) - end > _MAX_END_PADDING:
         raise ValueError("longer than its type")
     return record
+
+
+class _Run(NamedTuple):
+    """Neighbouring numbers, and the string or sequence after them, whose count joins them."""
+
+    numbers: list[Field]
+    counted: Field | None
+
+    def layouts(self) -> list[struct.Struct]:
+        """One for each value of the run's offset modulo 8, on which its padding depends."""
+        codes = [_CODES[field.kind] for field in self.numbers] + ["I"] * bool(self.counted)
+        layouts = []
+        for offset in range(8):
+            text, at = "<", offset - len(_HEADER)
+            for code in codes:
+                size = struct.calcsize("<" + code)
+                text += "x" * (-at % size) + code
+                at += -at % size + size
+            layouts.append(struct.Struct(text))
+        return layouts
+
+
+def _runs(record_class: type, version: int) -> Iterator[_Run]:
+    numbers: list[Field] = []
+    for field in _leaves(record_class, version):
+        if field.kind in _CODES:
+            numbers.append(field)
+        else:
+            yield _Run(numbers, field)
+            numbers = []
+    if numbers:
+        yield _Run(numbers, None)
 
 
 def _leaves(record_class: type, version: int, prefix: str = "") -> Iterator[Field]:
@@ -82,115 +137,79 @@ def _leaves(record_class: type, version: int, prefix: str = "") -> Iterator[Fiel
             yield field._replace(name=prefix + field.name)
 
 
-def _runs(record_class: type, version: int) -> Iterator[list[Field]]:
-    """The leaves in groups: neighbouring numbers together, anything else alone."""
-    for fixed, group in groupby(_leaves(record_class, version), lambda field: field.kind in _CODES):
-        fields = list(group)
-        yield from [fields] if fixed else ([field] for field in fields)
+class _Function:
+    """The source of a function, which is made of our own field names alone."""
 
+    def __init__(self, arguments: str) -> None:
+        self.lines = [f"def run({arguments}):"]
+        self._scope: dict[str, Any] = {
+            "FLOAT": np.dtype("<f8"),
+            "PADDING": _PADDING,
+            "asarray": np.asarray,
+            "frombuffer": np.frombuffer,
+            "pack": struct.pack,
+            "unpack_from": struct.unpack_from,
+            "new": object.__new__,
+            "put": object.__setattr__,
+        }
 
-def _structs(run: list[Field]) -> list[struct.Struct]:
-    """A run's layout for each value of its offset modulo 8, on which its padding depends."""
-    layouts = []
-    for offset in range(8):
-        text, at = "<", offset - len(_HEADER)
-        for field in run:
-            size = struct.calcsize("<" + _CODES[field.kind])
-            text += "x" * (-at % size) + _CODES[field.kind]
-            at += -at % size + size
-        layouts.append(struct.Struct(text))
-    return layouts
+    def known(self, value: object) -> str:
+        """A name by which the lines can use this value."""
+        self._scope[name := f"known_{len(self._scope)}"] = value
+        return name
 
-
-@lru_cache(maxsize=1024)
-def _string(text: str) -> bytes:
-    raw = text.encode(errors="replace")
-    return _COUNT.pack(len(raw) + 1) + raw + b"\x00"
+    def compiled(self) -> Any:
+        exec("\n    ".join(self.lines), self._scope)
+        return self._scope["run"]
 
 
 @cache
-def _writers(record_class: type) -> tuple[_Write, ...]:
-    return tuple(_writer(run) for run in _runs(record_class, FORMAT_VERSION))
-
-
-def _writer(run: list[Field]) -> _Write:
-    kind = run[0].kind
-    get = attrgetter(*(field.name for field in run))
-    packs = [layout.pack for layout in _structs(run)] if kind in _CODES else []
-    item_writers = _writers(run[0].inner) if kind is Kind.RECORDS else ()
-
-    def number(record: Any, out: bytearray) -> None:
-        out += packs[len(out) & 7](get(record))
-
-    def numbers(record: Any, out: bytearray) -> None:
-        out += packs[len(out) & 7](*get(record))
-
-    def string(record: Any, out: bytearray) -> None:
-        out += _PADDING[-len(out) & 3]
-        out += _string(get(record))
-
-    def sequence(record: Any, out: bytearray) -> None:
-        items = get(record)
-        count = len(items)
-        out += _PADDING[-len(out) & 3]
-        out += _COUNT.pack(count)
-        if item_writers:
-            for item in items:
-                for write in item_writers:
-                    write(item, out)
-        elif kind is Kind.UINT32S:
-            out += struct.pack(f"<{count}I", *items)
-        elif count:  # an empty array has no padding
-            out += _PADDING[(4 - len(out)) & 7]
-            if kind is Kind.FLOATS:
-                out += np.asarray(items, _FLOAT).tobytes()
-            else:
-                out += struct.pack(f"<{count}Q", *items)
-
-    if packs:
-        return numbers if len(run) > 1 else number
-    return string if kind is Kind.STRING else sequence
+def _writer(record_class: type) -> _Write:
+    write = _Function("record, out")
+    for run in _runs(record_class, FORMAT_VERSION):
+        values = [f"record.{field.name}" for field in run.numbers]
+        if counted := run.counted:
+            as_bytes = ".encode('utf-8', 'replace') + b'\\0'" if counted.kind is Kind.STRING else ""
+            write.lines += [f"items = record.{counted.name}{as_bytes}", "count = len(items)"]
+            values += ["count"]
+        packs = write.known([layout.pack for layout in run.layouts()])
+        write.lines += [f"out += {packs}[len(out) & 7]({', '.join(values)})"]
+        if counted:
+            inner = counted.inner and write.known(_writer(counted.inner))
+            write.lines += [_WRITE[counted.kind].format(inner=inner)]
+    return cast(_Write, write.compiled())
 
 
 def _write_odometry(fix: Fix, out: bytearray) -> None:
     out += _STAMP.pack(*split_stamp(fix.stamp_s))
-    out += _string(fix.frame)
-    out += _PADDING[-len(out) & 3]
-    out += _string(ODOMETRY_CHILD_FRAME)
-    out += _PADDING[(4 - len(out)) & 7]
+    out += _frames(fix.frame)
     out += _POSE_AND_TWIST.pack(fix.x_m, fix.y_m, *quaternion_of(fix.heading_rad), fix.speed_mps)
+
+
+@lru_cache(maxsize=16)
+def _frames(frame: str) -> bytes:
+    """What lies between an odometry message's stamp and its pose."""
+    out = b""
+    for name in (frame, ODOMETRY_CHILD_FRAME):
+        raw = name.encode(errors="replace") + b"\0"
+        out += _PADDING[-len(out) & 3] + _COUNT.pack(len(raw)) + raw
+    return out + _PADDING[-len(out) & 7]
 
 
 @cache
 def _reader(record_class: type, version: int) -> _Read:
-    """A function without loops or look-ups, written for one record as `dataclasses` writes its own.
-
-    Decoding is most of the work of analysing a bag, and of hearing a roster.
-    """
-    scope: dict[str, Any] = {
-        "count_at": _COUNT.unpack_from,
-        "new": object.__new__,
-        "put": object.__setattr__,
-    }
-
-    def known(value: object) -> str:
-        scope[name := f"known_{len(scope)}"] = value
-        return name
-
-    lines = []
+    read = _Function("data, at")
     for run in _runs(record_class, version):
-        names = "".join(f"{_variable(field.name)}, " for field in run)
-        if run[0].kind in _CODES:
-            lines += [f"layout = {known(_structs(run))}[at & 7]"]
-            lines += [f"{names}= layout.unpack_from(data, at)", "at += layout.size"]
-        elif run[0].kind is Kind.STRING:
-            lines += [line.format(_variable(run[0].name)) for line in _READ_STRING]
-        else:
-            lines += [f"{names}at = {known(_sequence_reader(run[0], version))}(data, at)"]
-    lines += _assembly(record_class, version, "", known)
-    body = "\n    ".join([*lines, f"return {_variable('')}, at"])
-    exec(f"def read(data, at):\n    {body}", scope)  # made of our own field names alone
-    return cast(_Read, scope["read"])
+        names = [_variable(field.name) for field in run.numbers] + ["count"] * bool(run.counted)
+        layouts = read.known([(layout.unpack_from, layout.size) for layout in run.layouts()])
+        read.lines += [f"unpack, size = {layouts}[at & 7]"]
+        read.lines += [f"{', '.join(names)}, = unpack(data, at)", "at += size"]
+        if counted := run.counted:
+            inner = counted.inner and read.known(_reader(counted.inner, version))
+            value = _variable(counted.name)
+            read.lines += [line.format(value=value, inner=inner) for line in _READ[counted.kind]]
+    read.lines += [*_assembly(record_class, version, "", read.known), f"return {_variable('')}, at"]
+    return cast(_Read, read.compiled())
 
 
 def _variable(path: str) -> str:
@@ -214,31 +233,3 @@ def _assembly(
     items = ", ".join(f"{name!r}: {value}" for name, value in values.items())
     yield f"{_variable(prefix)} = new({known(record_class)})"
     yield f"put({_variable(prefix)}, '__dict__', {{{items}}})"
-
-
-def _sequence_reader(field: Field, version: int) -> _Read:
-    read_item = _reader(field.inner, version) if field.kind is Kind.RECORDS else None
-    floats = field.kind is Kind.FLOATS
-
-    def sequence(data: bytes, at: int) -> tuple[Any, int]:
-        at += -at & 3
-        count: int = _COUNT.unpack_from(data, at)[0]
-        at += 4
-        if count > len(data) - at:
-            raise ValueError("shorter than its type")
-        if read_item:
-            items = []
-            for _ in range(count):
-                item, at = read_item(data, at)
-                items.append(item)
-            return tuple(items), at
-        if field.kind is Kind.UINT32S:
-            return struct.unpack_from(f"<{count}I", data, at), at + 4 * count
-        if count:
-            at += (4 - at) & 7
-        if floats:
-            # A copy, so that a kept plan does not keep its whole roster's bytes.
-            return np.frombuffer(data, _FLOAT, count, at).copy(), at + 8 * count
-        return struct.unpack_from(f"<{count}Q", data, at), at + 8 * count
-
-    return sequence

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from mcap.writer import Writer
 
 from hrcs_core import __version__
 from hrcs_core.errors import InputError
 from hrcs_core.recording.cdr import encode
 from hrcs_core.recording.definitions import schema_of
+from hrcs_core.recording.mcap_writer import McapWriter
 from hrcs_core.records import RunInfo
 
 FLUSH_PERIOD_NS = 1_000_000_000
@@ -26,7 +26,6 @@ _LATEST_S = 9e9  # rosbag2 keeps signed 64-bit nanoseconds
 class _Topic:
     channel_id: int
     record_class: type
-    count: int = 0
 
 
 class BagWriter:
@@ -50,14 +49,10 @@ class BagWriter:
             ) from None
         except OSError as error:
             raise InputError(f"{folder}: cannot record there: {error.strerror}") from None
-        self._mcap = Writer(self._file)
-        self._mcap.start(profile="ros2", library=f"hrcs {__version__}")
-        self._mcap.flush()
+        self._mcap = McapWriter(self._file, profile="ros2", library=f"hrcs {__version__}")
         self._schemas: dict[type, int] = {}
         self._topics: dict[str, _Topic] = {}
-        self._first_ns = 2**63
-        self._last_ns = 0
-        self._flushed_ns = 0
+        self._time_s, self._time_ns, self._flushed_ns = 0.0, 0, 0
 
     def __enter__(self) -> BagWriter:
         return self
@@ -73,25 +68,24 @@ class BagWriter:
         known = self._topics.get(name) or self._add_topic(name, type(record))
         if type(record) is not known.record_class:
             raise TypeError(f"{name} carries {known.record_class.__name__}, not {type(record)}")
-        # A car's clock may be a little behind zero at the start of a simulation.
-        time_ns = round(min(time_s, _LATEST_S) * 1e9) if time_s > 0.0 else 0
-        self._mcap.add_message(known.channel_id, time_ns, encode(record), time_ns)
-        known.count += 1
-        if time_ns < self._first_ns:
-            self._first_ns = time_ns
-        if time_ns > self._last_ns:
-            self._last_ns = time_ns
-        if abs(time_ns - self._flushed_ns) >= FLUSH_PERIOD_NS or known.record_class is RunInfo:
+        due = known.record_class is RunInfo
+        if time_s != self._time_s:
+            # A car's clock may be a little behind zero at the start of a simulation.
+            self._time_ns = round(min(time_s, _LATEST_S) * 1e9) if time_s > 0.0 else 0
+            self._time_s = time_s
+            due |= abs(self._time_ns - self._flushed_ns) >= FLUSH_PERIOD_NS
+        self._mcap.add_message(known.channel_id, self._time_ns, encode(record))
+        if due:
             self._mcap.flush()
-            self._flushed_ns = time_ns
+            self._flushed_ns = self._time_ns
 
     def close(self) -> None:
         """Writes the index and `metadata.yaml`. Closing twice is harmless."""
         if self._file.closed:
             return
         with self._file:
-            metadata = self._metadata()
             self._mcap.flush()
+            metadata = self._metadata()
             self._mcap.add_metadata("rosbag2", {"serialized_metadata": _dump(metadata)})
             self._mcap.finish()
         # Renamed into place, since half a `metadata.yaml` is worse than none.
@@ -102,22 +96,22 @@ class BagWriter:
     def _add_topic(self, name: str, record_class: type) -> _Topic:
         if record_class not in self._schemas:
             type_name, definition = schema_of(record_class)
-            schema_id = self._mcap.register_schema(type_name, "ros2msg", definition.encode())
+            schema_id = self._mcap.add_schema(type_name, "ros2msg", definition.encode())
             self._schemas[record_class] = schema_id
-        channel_id = self._mcap.register_channel(
+        channel_id = self._mcap.add_channel(
             name, "cdr", self._schemas[record_class], {"offered_qos_profiles": _qos(record_class)}
         )
         self._topics[name] = _Topic(channel_id, record_class)
         return self._topics[name]
 
     def _metadata(self) -> dict[str, Any]:
-        first_ns = min(self._first_ns, self._last_ns)
+        (first_ns, last_ns), counts = self._mcap.span_ns, self._mcap.counts
 
         def extent() -> dict[str, Any]:
             return {
                 "starting_time": {"nanoseconds_since_epoch": first_ns},
-                "duration": {"nanoseconds": self._last_ns - first_ns},
-                "message_count": sum(topic.count for topic in self._topics.values()),
+                "duration": {"nanoseconds": last_ns - first_ns},
+                "message_count": counts.total(),
             }
 
         return {
@@ -132,7 +126,7 @@ class BagWriter:
                         "serialization_format": "cdr",
                         "offered_qos_profiles": _qos(topic.record_class),
                     },
-                    "message_count": topic.count,
+                    "message_count": counts[topic.channel_id],
                 }
                 for name, topic in self._topics.items()
             ],
@@ -157,4 +151,6 @@ def _qos(record_class: type) -> str:
 
 
 def _dump(document: dict[str, Any]) -> str:
-    return yaml.safe_dump(document, sort_keys=False)
+    return yaml.dump(
+        document, Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper), sort_keys=False
+    )
