@@ -47,6 +47,7 @@ class Car:
     controller_tube_exits: int
     plans: int
     violations: int
+    priority: int = 0
 
 
 def describe(trace: Trace, diary: Diary, tube_exits: int, violations: int) -> Car:
@@ -90,6 +91,7 @@ def describe(trace: Trace, diary: Diary, tube_exits: int, violations: int) -> Ca
         controller_tube_exits=int(diary.counts["tube_exits"].sum()),
         plans=int(diary.counts["plans"].sum()),
         violations=violations,
+        priority=trace.priority,
     )
 
 

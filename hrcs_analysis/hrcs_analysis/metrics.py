@@ -69,6 +69,9 @@ def traffic_figures(cars: Sequence[Car]) -> dict[str, Any]:
         "tube_exits": sum(car.tube_exits for car in cars),
         "controller_tube_exits": sum(car.controller_tube_exits for car in cars),
         "plans_per_vehicle": _mean(car.plans for car in cars),
+        "priority_vehicles": sum(car.priority > 0 for car in cars),
+        "mean_priority_delay_s": _mean(car.delay_s for car in cars if car.priority),
+        "mean_ordinary_delay_s": _mean(car.delay_s for car in cars if not car.priority),
     }
 
 

@@ -47,6 +47,7 @@ class Trace:
     uncertainty: Margins = Margins()
     # Two rows: times in any order, and the wheel force that was asked for then, before any limit.
     commands: Floats = field(default_factory=lambda: np.empty((2, 0)))
+    priority: int = 0  # 0 is ordinary
 
     @cached_property
     def in_zone(self) -> Trace | None:

@@ -89,8 +89,11 @@ def headlines(summary: Summary) -> list[tuple[str, str]]:
         return f"{' / '.join(f'{summary[key]:,.{digits}f}' for key in keys)} {unit}".strip()
 
     energy_digits = 1 if abs(summary["mean_energy_kj"] or 1.0) >= 1 else 4  # for model cars
+    urgent = summary["priority_vehicles"]
+    delays = shown("s", "mean_priority_delay_s", "mean_ordinary_delay_s")
     return [
         ("Delay, mean / max", shown("s", "mean_delay_s", "max_delay_s")),
+        *([(f"Delay, {urgent:,} with priority / others", delays)] if urgent else []),
         ("Mean travel time", shown("s", "mean_travel_time_s")),
         (
             "Mean energy, battery / net",

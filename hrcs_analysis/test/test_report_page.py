@@ -120,6 +120,22 @@ def test_a_violation_leads_to_its_moment_and_names_stay_text(open_report):
     assert page.evaluate("window.hit") is None
 
 
+def test_a_car_with_priority_is_starred_and_its_delay_stands_apart(open_report):
+    def urgent(status, time_s):
+        return replace(status, priority=2)
+
+    ambulance = steady("a", "north_straight", 0.0, 15.0, status=urgent)
+    run = judge(ambulance, steady("b", "east_straight", 0.0), truth=False)
+    assert {car.vehicle: car.priority for car in run.cars} == {"a#1": 2, "b#1": 0}
+    page = open_report(run)
+    assert "Delay, 1 with priority / others\n0.00 / 5.47 s" in page.inner_text("#figures")
+    assert "★ priority" in page.text_content("#distance .legend")
+    slide(page, 5.0)
+    stars = "document.getElementById('map').data.find((t) => t.name === 'priority')"
+    until(page, f"{stars}.x.length")
+    assert page.evaluate(f"[...{stars}.x, ...{stars}.y]") == list(cars_on_map(page)["a#1"])
+
+
 def test_a_run_with_no_cars_still_shows_its_notes(open_report):
     collector = RunCollector(DEFAULT)
     collector.note("<b>cut off</b> in mid-write")

@@ -53,6 +53,21 @@ def test_a_waiting_car_stays_announced_whatever_mission_it_gets(route, listed, r
     assert reason in car.status.reason
 
 
+@pytest.mark.parametrize(
+    ("setting", "mission", "priority"),
+    [(0, Mission(), 0), (2, Mission(), 2), (0, Mission(priority=3), 3)],
+)
+def test_priority_from_settings_or_a_mission_lets_a_later_car_go_first(setting, mission, priority):
+    track = Track()
+    first = track.add("a", "north_straight")
+    later = track.add("b", "east_straight", -28.0, vehicle__priority=setting)
+    later.mission = mission
+    track.until(lambda: max(first.position_m, later.position_m) > LINE_M)
+    assert later.status.priority == later.said.priority == priority
+    assert later.status.route == "east_straight"
+    assert (later.position_m > first.position_m) == (priority > 0)
+
+
 def test_a_disabled_car_commands_nothing_but_is_announced_in_the_zone():
     track = Track()
     car = track.add("a", "north_straight", vehicle__start_enabled=False)

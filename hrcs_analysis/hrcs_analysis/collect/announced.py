@@ -37,8 +37,10 @@ class AnnouncedLog:
         if said.phase == Phase.LEFT:
             self._left.add(key)
         if key not in self._crossings:
-            self._crossings[key] = (car, Rows(("time_s", "position_m", "speed_mps")))
-        self._crossings[key][1].add(said.firm_until_s, said.position_m, said.speed_mps)
+            self._crossings[key] = (car, Rows(("time_s", "position_m", "speed_mps", "priority")))
+        self._crossings[key][1].add(
+            said.firm_until_s, said.position_m, said.speed_mps, said.priority
+        )
 
     def traces(
         self, junction: Junction, measured: Sequence[Trace], note: Callable[[str], None]
@@ -52,7 +54,7 @@ class AnnouncedLog:
         for car, rows in self._crossings.values():
             columns, _ = rows.take(finite=3)
             since_s = measured_until_s.get(car.vehicle_id, -math.inf)
-            time_s, position_m, speed_mps = between(columns, since_s, math.inf).values()
+            time_s, position_m, speed_mps, priority = between(columns, since_s, math.inf).values()
             if len(time_s) < 2 or time_s[-1] < since_s + _OUTLASTS_S:
                 continue
             route, body, margins = junction.routes.get(car.route), car.body, car.margins
@@ -87,4 +89,5 @@ class AnnouncedLog:
                 clock_offset_s=np.zeros(len(time_s)),
                 source="announcements",
                 uncertainty=margins,
+                priority=int(priority.max()),
             )

@@ -154,4 +154,5 @@ def _trace(
         uncertainty=Margins(
             noise.position_m + between_fixes_m, noise.speed_mps, noise.clock_offset_s
         ),
+        priority=int(samples["priority"].max()),
     )

@@ -15,7 +15,7 @@ _TICK_COLUMNS = (
     *("stamp_s", "tracking", "nominal_position_m", "nominal_speed_mps"),
     *("margin_m", "margin_mps", "drive_force_n", "brake_force_n", "roster_age_s"),
 )
-_FIX_COLUMNS = ("stamp_s", "x_m", "y_m", "heading_rad", "speed_mps", "age_s", "mission")
+_FIX_COLUMNS = ("stamp_s", "x_m", "y_m", "heading_rad", "speed_mps", "age_s", "mission", "priority")
 _COUNT_COLUMNS = ("stamp_s", "supervisor_interventions", "tube_exits", "plans", "solve_ms")
 _TRACKING = (State.APPROACHING, State.COMMITTED)
 _NAN = math.nan
@@ -84,7 +84,14 @@ class StatusLog:
             mission = missions.setdefault((status.route, status.vehicle_type), len(missions))
             age_s = now_s - fix.stamp_s
             self._fixes.add(
-                fix.stamp_s, fix.x_m, fix.y_m, fix.heading_rad, fix.speed_mps, age_s, mission
+                fix.stamp_s,
+                fix.x_m,
+                fix.y_m,
+                fix.heading_rad,
+                fix.speed_mps,
+                age_s,
+                mission,
+                status.priority,
             )
         self._count(status)
         self.last = status

@@ -87,4 +87,5 @@ class TruthLog:
                     source="truth",
                     uncertainty=Margins(),
                     commands=commands,
+                    priority=car.priority,
                 )

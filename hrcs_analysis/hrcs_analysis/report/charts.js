@@ -17,7 +17,7 @@ const zoneUp = (xref) => ({ ...ZONE, xref, yref: "paper", x0: zoneEntry, x1: zon
 function lines(group, xKey, yKey, line, more = {}) {
   const trace = { x: [], y: [], text: [], customdata: [], mode: "lines", line, ...more };
   for (const car of group) {
-    const label = asText(`${car.name}, ${car.route}`);
+    const label = `${titleOf(car)}, ${asText(car.route)}`;
     const owner = { name: car.name, first: trace.x.length };
     for (let i = 0; i <= car.count; i++) {
       trace.x.push(car[xKey][i] ?? null);
@@ -41,7 +41,10 @@ function linesByApproach(view, xKey, yKey, width) {
 }
 
 function drawDistance(view) {
-  return draw("distance", linesByApproach(view, "t", "s", 1.5), distanceLayout(data.site, view.from, view.to));
+  const urgent = view.cars.filter((car) => car.priority);
+  const dotted = lines(urgent, "t", "s", { color: INK, width: 3, dash: "dot" }, { name: "★ priority" });
+  const traces = [...linesByApproach(view, "t", "s", 1.5), ...(urgent.length ? [dotted] : [])];
+  return draw("distance", traces, distanceLayout(data.site, view.from, view.to));
 }
 
 function tube(group, colour) {
@@ -124,12 +127,16 @@ function dotsByApproach(group, xOf, yOf, labelOf) {
     return {
       x: own.map(xOf),
       y: own.map(yOf),
-      text: own.map((car) => `${asText(car.name)}<br>${labelOf(car)}`),
+      text: own.map((car) => `${titleOf(car)}<br>${labelOf(car)}`),
       customdata: own.map((car) => ({ name: car.name, time: car.crossed })),
       name: asText(approach),
       mode: "markers",
       hoverinfo: "text",
-      marker: { color: colourOf(approach), size: group.length > 300 ? 3 : 7 },
+      marker: {
+        color: colourOf(approach),
+        symbol: own.map((car) => (car.priority ? "star" : "circle")),
+        size: own.map((car) => (car.priority ? 14 : group.length > 300 ? 3 : 7)),
+      },
     };
   });
 }

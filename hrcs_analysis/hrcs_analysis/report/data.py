@@ -124,6 +124,7 @@ def _cars(run: Run, counts: list[int]) -> dict[str, list[Any]]:
         "approach": [car.approach for car in cars],
         "route": [car.route for car in cars],
         "type": [car.type for car in cars],
+        "priority": [car.priority for car in cars],
         "length": [trace.length_m for trace in traces],
         "width": [trace.width_m for trace in traces],
         "start": [trace.time_s[0] for trace in traces],

@@ -29,13 +29,22 @@ function drawMap(view) {
     y: present.map(({ state }) => state.y),
     text: present.map(
       ({ car, state }) =>
-        `${asText(car.name)}, ${asText(car.route)}<br>${state.s.toFixed(1)} m, ${state.v.toFixed(1)} m/s`,
+        `${titleOf(car)}, ${asText(car.route)}<br>${state.s.toFixed(1)} m, ${state.v.toFixed(1)} m/s`,
     ),
     customdata: present.map(({ car }) => ({ name: car.name, time: view.time })),
     mode: "markers",
     marker: { opacity: 0 },
     hoverinfo: "text",
   };
+  const urgent = present.filter(({ car }) => car.priority);
+  const stars = {
+    name: "priority",
+    x: urgent.map(({ state }) => state.x),
+    y: urgent.map(({ state }) => state.y),
+    mode: "markers",
+    marker: { symbol: "star", size: 13, color: "white", line: { color: INK, width: 1.5 } },
+    hoverinfo: "skip",
+  };
   const rings = [ringed((car) => car === view.chosen, INK, 2), ringed((car) => blamed.has(car.name), RED, 3)];
-  return draw("map", [...scenery, ...bodies, ...rings, labels], mapLayout(data.site, element("whole-site").checked));
+  return draw("map", [...scenery, ...bodies, ...rings, stars, labels], mapLayout(data.site, element("whole-site").checked));
 }

@@ -40,6 +40,7 @@ const approaches = data.site.approaches.filter((name) => data.cars.approach.incl
 const runStart = cars.reduce((least, car) => Math.min(least, car.start), Infinity);
 const runEnd = cars.reduce((most, car) => Math.max(most, car.end), -Infinity);
 
+const titleOf = (car) => asText(car.priority ? `★ ${car.name} (priority ${car.priority})` : car.name);
 const colourOf = (approach) => approachColour(data.site, approach);
 
 function stateAt(car, time) {

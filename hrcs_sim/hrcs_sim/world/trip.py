@@ -46,4 +46,5 @@ def plan_trip(settings: Settings, seed: int, number: int, arrival: Arrival, rout
         lawful_mps = limit_mps - _DRIFT_S * settings.noise.disturbance_mps2
         speed_mps = max(min(speed_mps, lawful_mps), slowest_mps)
         wake_s = max(arrival_s - settings.traffic.run_up_m / speed_mps, _EARLIEST_S)
-    return Trip(number, route, type_name, settings, arrival_s, speed_mps, arrival.priority, wake_s)
+    priority = arrival.priority or settings.vehicle.priority
+    return Trip(number, route, type_name, settings, arrival_s, speed_mps, priority, wake_s)
