@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from hrcs_coordinator.relay import Relay
 from hrcs_core.settings import settings_from_yaml
 from hrcs_sim.api import run_study
 from hrcs_sim.cli import main
@@ -30,7 +31,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "name", ["safety", "radio", "junctions", "real-cars", "traffic", *GROUPS["paper"]]
+    "name", ["safety", "radio", "junctions", "real-cars", "traffic", "soak", *GROUPS["paper"]]
 )
 def test_a_study_writes_its_tables_and_figure(name, folder):
     result = run_study(name, folder, **TINY)
@@ -86,6 +87,45 @@ def test_fronts_are_compared_at_equal_time_and_never_extrapolated():
     )
 
 
+def test_the_cars_that_the_study_gives_priority_are_the_ones_that_it_reports(tmp_path):
+    result = run_study("priority", tmp_path, quick=True, overrides=["traffic.vehicles=8"], jobs=1)
+    given, plain = result.rows
+    assert (given["priority_vehicles"], plain["priority_vehicles"]) == (1, 0)
+    line = result.tables["gain"].rows[0]
+    assert line["Their delay, s"].mean == pytest.approx(given["mean_priority_delay_s"], abs=1e-5)
+
+
+def test_a_measured_trace_slows_the_cars_and_an_edited_one_is_run_again(tmp_path):
+    trace = tmp_path / "trips.csv"
+    asked = {**TINY, "traces": [trace], "only": ["level=flow", "radio=trips.csv"]}
+    delays_s = []
+    for round_trip_ms in (10, 3000):
+        trace.write_text(f"time_ms,rtt_ms\n0,{round_trip_ms}\n15000,10\n")
+        (outcome,) = run_study("radio-link", tmp_path, **asked).outcomes
+        assert not outcome.reused and not outcome.failure
+        delays_s.append(outcome.metrics["mean_delay_s"])
+    assert delays_s[1] > delays_s[0] + 0.5
+
+
+def test_the_soak_has_50000_crossings_at_both_levels_on_every_layout():
+    cases = STUDIES["soak"].cases(Options(overrides=["traffic.van_share=0", "traffic.bus_share=0"]))
+    assert sum(settings_from_yaml(case.settings_yaml).traffic.vehicles for case in cases) > 50_000
+    assert set(Counter(tuple(case.labels.values()) for case in cases).values()) == {2}
+
+
+def test_the_soak_sees_a_leak(tmp_path, monkeypatch):
+    receive = Relay.receive
+
+    def leaky(self, announcement, now_s):
+        vars(self).setdefault("kept", {})[announcement.registration.crossing] = bytearray(100_000)
+        return receive(self, announcement, now_s)
+
+    monkeypatch.setattr(Relay, "receive", leaky)
+    (row,) = run_study("soak", tmp_path, **{**TINY, "overrides": ["traffic.vehicles=5"]}).rows
+    assert (row["finished"], row["deadlocked"]) == (5, False)
+    assert row["coordinator_growth_bytes"] == pytest.approx(100_000, rel=0.05)
+
+
 def test_an_unsafe_run_fails_its_study_and_the_page_says_how_to_repeat_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     unsafe = ["tube.enabled=false", "noise.mode=extreme", "traffic.rate_per_hour=800"]
@@ -117,6 +157,8 @@ def test_findings_survive_crashes_of_all_but_one_run(name, folder, tmp_path):
         ("traffic nonsense --quick", "no study is called 'nonsense'"),
         ("traffic --only rate=800", "the label 'rate' is not one of demand, seed"),
         ("traffic --only demand=80", "did you mean 800?"),
+        ("traffic --trace absent.csv", "takes none"),
+        ("radio-link --trace absent.csv", "absent.csv"),
         ("traffic --seeds 0", "--seeds 0"),
         ("traffic --first-seed -1", "--first-seed -1"),
         ("traffic --quick --jobs 0", "--jobs 0"),

@@ -48,6 +48,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--left-hand", action="store_true", help="traffic keeps left, where the map does not say")
     add(
+        "--trace",
+        dest="traces",
+        type=Path,
+        metavar="FILE",
+        help="a radio's measured round trips; may be repeated",
+        **again,
+    )
+    add(
         "--only",
         metavar="LABEL=VALUE",
         help="run only these cases, such as side=sumo; stored ones still join the tables",
@@ -82,6 +90,7 @@ def run(args: argparse.Namespace) -> int:
         args.junctions,
         args.left_hand,
         tuple(args.only),
+        tuple(args.traces),
     )
     # All input is checked before the first run.
     work = [(study, list_cases(study, options)) for study in map(find_study, names)]

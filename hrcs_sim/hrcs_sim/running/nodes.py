@@ -67,6 +67,15 @@ class LocalNodes:
         self.relay = self._start_relay(known_empty=True)
         self._started: dict[str, _Started] = {}
 
+    @property
+    def coordinator(self) -> tuple[object, ...]:
+        """All that a coordinator's process would hold."""
+        return self.relay, self._dispatcher
+
+    @property
+    def controllers(self) -> list[Controller]:
+        return [started.controller for started in self._started.values()]
+
     def coordinate(
         self, heard: Sequence[Announcement | Receipt], cars: Container[str]
     ) -> tuple[Roster, Sequence[RosterUpdate]] | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from hrcs_core.settings import Settings, flatten, load_settings, override, setti
 from hrcs_core.settings.document import normal_key
 from hrcs_sim.demand.arrivals import Arrival, poisson_arrivals
 from hrcs_sim.running.scenario import Scenario, check_scenario
+from hrcs_sim.world.round_trips import read_round_trips
 
 Metrics = dict[str, Any]
 Measure = Callable[["Case"], Metrics]
@@ -21,7 +22,7 @@ Measure = Callable[["Case"], Metrics]
 
 @dataclass(frozen=True)
 class Case:
-    """All that one run depends on. It names no file, so any machine can run it."""
+    """All that one run depends on. It names no file but a radio trace, so it can run anywhere."""
 
     measure: Measure
     settings_yaml: str
@@ -29,11 +30,12 @@ class Case:
     arguments: Mapping[str, Any] = field(default_factory=dict)
     labels: Mapping[str, Any] = field(default_factory=dict)
     must_be_safe: bool = True
+    trace_digest: str = ""  # of the file that `radio.trace` names, so that a new one is run anew
 
     def key(self, code: str) -> str:
         """Equal for runs that must give the same result, whichever study asks for them."""
         measure = f"{self.measure.__module__}.{self.measure.__qualname__}"
-        inputs = [code, measure, self.settings_yaml, self.seed, self.arguments]
+        inputs = [code, measure, self.settings_yaml, self.seed, self.arguments, self.trace_digest]
         return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:32]
 
     def arrivals(self, settings: Settings) -> list[Arrival]:
@@ -90,6 +92,7 @@ class Options:
     junctions: Sequence[str] = ()
     left_hand: bool = False
     only: Sequence[str] = ()
+    traces: Sequence[Path] = ()
 
     def __post_init__(self) -> None:
         if self.seeds is not None and not 1 <= self.seeds <= 100_000:
@@ -177,4 +180,7 @@ def make_case(
     if not arrivals:
         raise InputError(f"{case}: no car arrives in {settings.traffic.duration_s:g} s")
     check_scenario(Scenario(settings, arrivals, seed))
+    if settings.radio.trace:
+        trace = repr(read_round_trips(settings.radio.trace)).encode()
+        return replace(case, trace_digest=hashlib.sha256(trace).hexdigest())
     return case

@@ -61,6 +61,7 @@ class Study:
     findings: Callable[[Rows], Findings]
     takes_arrivals: bool = False
     takes_maps: bool = False
+    takes_traces: bool = False
 
 
 @dataclass(frozen=True)

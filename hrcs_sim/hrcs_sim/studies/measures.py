@@ -28,7 +28,8 @@ def scenario_of(case: Case) -> tuple[Settings, list[Arrival]]:
 def simulation(case: Case) -> Metrics:
     """The run that `hrcs sim` gives.
 
-    The argument `noise` replaces what the cars really get, and `traces` keeps their motion.
+    The argument `noise` replaces what the cars really get. `traces` keeps their motion, and
+    `cars` the times of arrival and entry, and the delay, of each that finished.
     """
     from hrcs_sim.running.simulation import simulate
     from hrcs_sim.world.world import World
@@ -40,6 +41,9 @@ def simulation(case: Case) -> Metrics:
     metrics = judged(run.summary) | _spread(run) | _solves(run)
     metrics |= _throughput([car.junction_exit_s for car in run.cars if car.junction_exit_s])
     metrics["headway_rule_s"] = settings.rules.headway_s
+    if case.arguments.get("cars"):
+        finished = [car for car in run.cars if car.delay_s is not None]
+        metrics["cars"] = [(car.arrival_s, car.entry_s, car.delay_s) for car in finished]
     return metrics | _traces(run) if case.arguments.get("traces") else metrics
 
 

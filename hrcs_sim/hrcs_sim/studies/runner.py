@@ -35,6 +35,7 @@ def run_study(
     junctions: Sequence[str] = (),
     left_hand: bool = False,
     only: Sequence[str] = (),
+    traces: Sequence[str | Path] = (),
 ) -> StudyResult:
     """Do what `hrcs study NAME` does, and return its tables, rows and failures.
 
@@ -54,6 +55,7 @@ def run_study(
         junctions,
         left_hand,
         tuple(only),
+        tuple(map(Path, traces)),
     )
     return complete(study, list_cases(study, options), options, Path(out), jobs, cluster, progress)
 
@@ -90,6 +92,8 @@ def list_cases(study: Study, options: Options) -> list[Case]:
         raise InputError(f"--arrivals: {study.name} makes its own; `traffic` takes a file")
     if (options.maps or options.junctions or options.left_hand) and not study.takes_maps:
         raise InputError(f"--map: {study.name} takes none; give it an imported site as --config")
+    if options.traces and not study.takes_traces:
+        raise InputError(f"--trace: {study.name} takes none; give it --set radio.trace=FILE")
     cases = study.cases(options)
     options.chosen(cases)  # which refuses a label that no case has
     return cases
@@ -161,6 +165,7 @@ def _provenance(study: Study, options: Options) -> str:
         ("--arrivals", options.arrivals),
         *(("--map", file) for file in options.maps),
         *(("--junction", name) for name in options.junctions),
+        *(("--trace", file) for file in options.traces),
         *(("--set", text) for text in options.overrides),
         *(("--only", text) for text in options.only),
     ):

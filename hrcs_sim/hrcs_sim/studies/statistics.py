@@ -35,6 +35,16 @@ def estimate(values: Iterable[float | None]) -> Estimate:
     return Estimate(float(np.mean(known)), float(stdtrit(len(known) - 1, 0.975) * error))
 
 
+def ratio(tops: Sequence[float], bottoms: Sequence[float]) -> Estimate:
+    """The ratio of two means over the same seeds, with its interval to first order."""
+    pairs = [pair for pair in zip(tops, bottoms, strict=True) if math.isfinite(sum(pair))]
+    top, bottom = (estimate(pair[side] for pair in pairs).mean for side in (0, 1))
+    if not bottom:
+        return Estimate(math.nan, math.nan)
+    scatter = estimate((a - b * top / bottom) / bottom for a, b in pairs)
+    return Estimate(top / bottom, scatter.half_width)
+
+
 def failure_bound(failures: int, runs: int) -> float:
     """Clopper and Pearson's one-sided 95% upper bound on the chance that a run fails."""
     return 1.0 if failures >= runs else float(betaincinv(failures + 1, runs - failures, 0.95))
