@@ -1,5 +1,6 @@
 """Spin explores every state of the Promela model of the protocol. See docs/verification.md."""
 
+import inspect
 import re
 import shutil
 import subprocess
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from hrcs_core.records import RosterEntry
 from hrcs_vehicle.coordination import commit_rule
 
 MODEL = Path(commit_rule.__file__).parent / "promela"
@@ -16,7 +18,7 @@ pytestmark = [
 ]
 
 CONTACT = ("collision", "shared_junction")
-# Each safeguard: the level and the switches under which its removal shows, and how it may show.
+# Each safeguard: the model and the switches under which its removal shows, and how it may show.
 SAFEGUARDS = {
     "lane_order_by_time": ("flow", "", ["collision"]),
     "memory": ("flow", "LOST_MEMORY", ["collision"]),
@@ -44,10 +46,20 @@ SAFEGUARDS = {
     "withdrawing_only_before_the_line": ("fail_safe", "", ["shared_junction"]),
     "inheritance": ("fail_safe", "", ["shared_junction"]),
     "withdrawing_behind_a_leader": ("fail_safe", "", ["deadlock"]),
+    "admission_that_expires": ("fail_safe", "RELEASES", ["collision"]),
+    "registering_afresh": ("fail_safe", "RELEASES", ["collision"]),
+    "whole_copies": ("fail_safe", "OLD_ENTRIES", CONTACT),
+    "turn_in_the_outline": ("fail_safe", "OLD_ENTRIES RESTARTS", ["shared_junction"]),
+    "placed_in_the_outline": ("flow", "OLD_ENTRIES", ["shared_junction"]),
+    "waiting_for_every_edition": ("transfer", "", ["mismatch"]),
+    "a_copy_for_each_epoch": ("transfer", "NO_HEALING", ["mismatch", "forged"]),
+    "matching_parts": ("transfer", "", ["forged"]),
+    "acknowledging_only_what_was_used": ("transfer", "", ["stuck"]),
+    "noticing_a_new_copy": ("transfer", "", ["stuck"]),
 }
 
 
-def violation(folder, level, switches, optimise="-O0"):
+def violation(folder, model, switches, optimise="-O0"):
     """The assertion that fails, or None after a search that was complete."""
 
     def run(*command):
@@ -55,7 +67,7 @@ def violation(folder, level, switches, optimise="-O0"):
             command, cwd=folder, check=True, capture_output=True, text=True
         ).stdout
 
-    run("spin", *(f"-D{switch}" for switch in switches.split()), "-a", MODEL / f"{level}.pml")
+    run("spin", *(f"-D{switch}" for switch in switches.split()), "-a", MODEL / f"{model}.pml")
     run("cc", optimise, "-w", "-DSAFETY", "-DNOREDUCE", "-o", "pan", "pan.c")
     report = run("./pan", "-n", "-E", "-m2000000", "-w22")
     print(report)
@@ -67,23 +79,28 @@ def violation(folder, level, switches, optimise="-O0"):
 
 
 @pytest.mark.parametrize(
-    ("level", "switches", "optimise"),
+    ("model", "switches", "optimise"),
     [
         ("fail_safe", "LATE_ROSTERS LATE_ANNOUNCEMENTS RESTARTS", "-O1"),
-        ("fail_safe", "LOST_MEMORY", "-O0"),
+        ("fail_safe", "OLD_ENTRIES LATE_ANNOUNCEMENTS RELEASES", "-O0"),
+        ("fail_safe", "OLD_ENTRIES RESTARTS RELEASES", "-O0"),
+        ("fail_safe", "LATE_ROSTERS RELEASES", "-O0"),
+        ("fail_safe", "OLD_ENTRIES LOST_MEMORY", "-O0"),
         ("flow", "LATE_ROSTERS", "-O1"),
         ("flow", "LATE_ANNOUNCEMENTS RESTARTS", "-O1"),
-        ("flow", "LOST_MEMORY", "-O0"),
+        ("flow", "OLD_ENTRIES RESTARTS RELEASES", "-O0"),
+        ("flow", "OLD_ENTRIES LOST_MEMORY", "-O0"),
+        ("transfer", "", "-O1"),
     ],
 )
-def test_no_order_of_events_breaks_the_protocol(tmp_path, level, switches, optimise):
-    assert violation(tmp_path, level, switches, optimise) is None
+def test_no_order_of_events_breaks_the_protocol(tmp_path, model, switches, optimise):
+    assert violation(tmp_path, model, switches, optimise) is None
 
 
 @pytest.mark.parametrize("name", SAFEGUARDS)
 def test_each_safeguard_is_needed(tmp_path, name):
-    level, switches, expected = SAFEGUARDS[name]
-    assert violation(tmp_path, level, f"WITHOUT_{name} {switches}") in expected
+    model, switches, expected = SAFEGUARDS[name]
+    assert violation(tmp_path, model, f"WITHOUT_{name} {switches}") in expected
 
 
 def test_flow_does_not_withstand_a_car_that_stops_dead(tmp_path):
@@ -92,6 +109,12 @@ def test_flow_does_not_withstand_a_car_that_stops_dead(tmp_path):
 
 def test_flow_is_not_safe_merely_because_nobody_moves(tmp_path):
     assert violation(tmp_path, "flow", "NOBODY_FINISHES") == "finished"
+
+
+def test_the_outline_has_the_fields_that_the_model_relies_on():
+    fields = re.findall(r"(?:a|self)\.([\w.]+)", inspect.getsource(RosterEntry.outline.fget))
+    modelled = ["phase", "blocking", "wavering", "place.ticket", "placed", "lapsed", "turn"]
+    assert fields == ["announcement", *modelled], "bring OUTLINE in both models up to date"
 
 
 def test_every_condition_of_the_code_and_every_switch_of_the_model_is_tried():

@@ -5,6 +5,14 @@
  here it may at any time.
  */
 
+/* RosterEntry.outline. A claim is a phase or `blocking`, and has no number. */
+#ifdef WITHOUT_turn_in_the_outline
+#define TURN_IN_THE_OUTLINE(x) 0
+#else
+#define TURN_IN_THE_OUTLINE(x) e[x].turn
+#endif
+#define OUTLINE(x) (LISTING(x) | (e[x].bid != NONE) << 2 | TURN_IN_THE_OUTLINE(x) << 3)
+
 #include "site.pml"
 
 byte earlier[3];        /* a bit for each rival that it waits for */
@@ -40,7 +48,7 @@ inline renumber() {
 
 /* Relay._record, _turn and _hand_down. */
 inline record(car, from) {
-    note_heard(car, from);
+    note_heard(car, from); note_outline(car);
     held = (new_node[car] -> 0 : e[RELAY + car].turn);
     if
     :: from == LATE_WORD -> copy(RELAY + car, LATE_WORD)
@@ -52,7 +60,8 @@ inline record(car, from) {
     :: e[RELAY + car].bid != NONE && !held && IS_READY(RELAY) ->
         renumber(); e[RELAY + car].turn = last_turn + 1
     :: else  /* it keeps the turn that it announces, from an earlier coordinator */
-    fi
+    fi;
+    note_edition(car)
 }
 
 #define TURN(car, base) e[base + car].turn

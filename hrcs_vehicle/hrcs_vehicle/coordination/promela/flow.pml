@@ -4,6 +4,15 @@
  * promise behind a time-out: a commitment has ended when its car lapses.
  */
 
+/* RosterEntry.outline. A ticket that is not placed counts as none, so more entries are alike. */
+#ifdef WITHOUT_placed_in_the_outline
+#define PLACE_IN_THE_OUTLINE(x) (e[x].bid != NONE)
+#else
+#define PLACE_IN_THE_OUTLINE(x) ((e[x].placed -> e[x].bid : NONE) | e[x].placed << 2)
+#endif
+#define OUTLINE(x) (LISTING(x) | e[x].committed << 2 | e[x].wavering << 3 | e[x].lapsed << 4 | \
+    PLACE_IN_THE_OUTLINE(x) << 5)
+
 #include "site.pml"
 
 bit before_crosser[2];  /* the rank of each present ticket of the lane, against the crosser's */
@@ -13,7 +22,7 @@ hidden byte was_placed, undecided;
 
 /* Relay._record and _place. A proposal is accepted only if no other has been since its roster. */
 inline record(car, from) {
-    note_heard(car, from);
+    note_heard(car, from); note_outline(car);
     was_placed = e[RELAY + car].placed && e[RELAY + car].bid == PRESENT;
     if
     :: from == LATE_WORD -> copy(RELAY + car, LATE_WORD)
@@ -31,7 +40,8 @@ inline record(car, from) {
         late_version = late_version && !e[RELAY + car].placed
 #endif
     fi;
-    e[RELAY + car].current = 0
+    e[RELAY + car].current = 0;
+    note_edition(car)
 }
 
 #define UNDER_WAY(car) (ME(car).committed && !(dead && car == LEADER))
@@ -39,7 +49,9 @@ inline record(car, from) {
 /* Relay._expire. The lease on every earlier echo is over, and so is any commitment made on one. */
 inline lapse(car) {
     printf("car %d lapses\n", car);
+    note_outline(car);
     e[RELAY + car].lapsed = e[RELAY + car].committed; e[RELAY + car].placed = 0;
+    note_edition(car);
     e[LATE_ROSTER + car].overdue = e[LATE_ROSTER + car].placed
 }
 

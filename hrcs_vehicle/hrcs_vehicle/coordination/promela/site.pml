@@ -4,6 +4,8 @@
  * how to run the check. Messages are always lost at will. These switches add more:
  *
  *   -DLATE_ROSTERS, -DLATE_ANNOUNCEMENTS   delay, repeats and reordering, in each direction
+ *   -DOLD_ENTRIES                          a car's copy has entries older than its roster
+ *   -DRELEASES                             the operator releases a silent car outside the zone
  *   -DRESTARTS                             the coordinator restarts from its stored roster
  *   -DLOST_MEMORY                          it restarts with none; use this switch alone
  *   -DWITHOUT_name                         removes one safeguard, which must give a violation
@@ -51,8 +53,13 @@ typedef Entry {
 #define OWN         0
 #define RELAY       3
 #define LATE_ROSTER 6
+#ifdef OLD_ENTRIES
+#define OLD         9       /* for each entry of the relay's, an earlier state of its edition */
+#define LATE_WORD   12
+#else
 #define LATE_WORD   9
-Entry e[10];
+#endif
+Entry e[LATE_WORD + 1];
 #define ME(car) e[OWN + car]
 
 bit ready[3];               /* by ROSTER(base) */
@@ -62,12 +69,14 @@ bit follower_first[3];      /* the follower registered before its leader */
 byte late_for = NOBODY;     /* the car to which the late roster is on its way */
 byte late_from = NOBODY;    /* the car that sent the late announcement */
 bit late_version;           /* flow: the late roster has the order's present version */
+byte late_released;         /* a bit for each car that was released after the late roster left */
 bit forgot;                 /* the coordinator has lost its memory, and is not ready yet */
 bit registered[3];          /* Admission.registered */
 bit admitted[3];            /* Admission.wait is None */
 byte follower_may_reach;    /* the last cell that is surely behind where its leader would rest */
 
 hidden byte k;
+hidden short outline;
 
 inline copy(to, from) {
     e[to].at = e[from].at; e[to].bid = e[from].bid; e[to].committed = e[from].committed;
@@ -111,7 +120,7 @@ inline withdraw(car) {
 inline drop_late_roster() {
     for (k : LATE_ROSTER .. LATE_ROSTER + 2) { erase(k) };
     ready[ROSTER(LATE_ROSTER)] = 0; follower_first[ROSTER(LATE_ROSTER)] = 0;
-    late_for = NOBODY; late_version = 0
+    late_for = NOBODY; late_version = 0; late_released = 0
 }
 
 inline drop_late_word() { erase(LATE_WORD); late_from = NOBODY }
@@ -124,7 +133,7 @@ inline delay_word(car) {
 }
 
 inline delay_roster(car) {
-    printf("a roster for car %d is delayed\n", car);
+    printf("a roster for car %d sets out\n", car);
     for (k : 0 .. 2) { copy(LATE_ROSTER + k, RELAY + k) };
     ready[ROSTER(LATE_ROSTER)] = ready[ROSTER(RELAY)];
     follower_first[ROSTER(LATE_ROSTER)] = follower_first[ROSTER(RELAY)];
@@ -136,6 +145,55 @@ inline delay_roster(car) {
 #else
 #define OVERTAKEN(late, car) (late == car)
 #endif
+
+/* ---- The link -------------------------------------------------------------------------------
+ * transfer.pml shows that a whole copy has the header of one roster, and for each of its entries an
+ * announcement of the same edition. Here a car may hear any such copy, whichever cars it watches.
+ * Each level defines OUTLINE, before it includes this file.
+ */
+
+#ifdef OLD_ENTRIES
+#define LISTING(x) (e[x].listed + (e[x].at == GONE))
+
+inline replace_old_entry(car) { copy(OLD + car, RELAY + car) }
+
+/* The relay changes an entry between these two. */
+inline note_outline(car) { outline = OUTLINE(RELAY + car) }
+
+inline note_edition(car) {
+    if
+#ifndef WITHOUT_whole_copies
+    :: outline != OUTLINE(RELAY + car) -> replace_old_entry(car)
+#endif
+    :: else
+    fi
+}
+#else
+#define replace_old_entry(car) skip
+#define note_outline(car) skip
+#define note_edition(car) skip
+#endif
+
+#define CONTENT(x) \
+    (e[x].at | e[x].bid << 3 | e[x].knows_leader << 5 | e[x].knows_wavering << 6 | \
+     e[x].yields << 7 | e[x].committed << 10 | e[x].wavering << 11 | e[x].listed << 12 | \
+     e[x].placed << 13 | e[x].lapsed << 14 | e[x].turn << 15)
+#define IS_OLD(other) (CONTENT(OLD + other) != CONTENT(RELAY + other))
+
+inline perhaps_old(other) {
+    if
+    :: d_step { IS_OLD(other) ->
+        printf("its entry of car %d is old\n", other); copy(LATE_ROSTER + other, OLD + other) }
+    :: true
+    fi
+}
+
+inline make_a_copy(car) {
+    d_step { delay_roster(car) };
+#ifdef OLD_ENTRIES
+    perhaps_old(LEADER); perhaps_old(FOLLOWER); perhaps_old(CROSSER)
+#endif
+}
 
 /* ---- The relay: relay.py ------------------------------------------------------------------ */
 
@@ -159,7 +217,7 @@ inline restart_with_memory() {
 inline restart_without_memory() {
     restart_with_memory();
     printf("and has lost its memory\n");
-    for (k : RELAY .. RELAY + 2) { erase(k) };
+    for (k : 0 .. 2) { erase(RELAY + k); replace_old_entry(k) };
     follower_first[ROSTER(RELAY)] = 0; forgot = 1
 }
 
@@ -183,6 +241,25 @@ inline become_ready() {
     skip
 }
 
+/* Relay.release, of a car of the lane that comes back after all. It has been silent for longer than
+ * the lease, so its admission is over, and what others have heard is about a former listing.
+ */
+inline release_outside(car) {
+    printf("the operator releases car %d\n", car);
+    erase(RELAY + car); replace_old_entry(car); follower_first[ROSTER(RELAY)] = 0;
+    for (k : 0 .. LATE_WORD) { e[k].knows_leader = e[k].knows_leader && car != LEADER };
+#ifndef WITHOUT_registering_afresh
+    registered[car] = 0;
+#endif
+#ifndef WITHOUT_admission_that_expires
+    admitted[car] = 0;
+#endif
+    late_released = late_released | (late_for != NOBODY) << car
+}
+
+#define STILL_LISTED(car, base) \
+    (e[base + car].listed && !(base == LATE_ROSTER && (late_released >> car) & 1))
+
 /* ---- A car: admission.py, lane_order.py --------------------------------------------------- */
 
 #if defined(WITHOUT_lane_order_by_time)
@@ -203,9 +280,9 @@ inline become_ready() {
 #if defined(WITHOUT_registration)
 #define REGISTERED(car, base) true
 #elif defined(WITHOUT_ready_roster_to_enter)
-#define REGISTERED(car, base) e[base + car].listed
+#define REGISTERED(car, base) STILL_LISTED(car, base)
 #else
-#define REGISTERED(car, base) (e[base + car].listed && ready[ROSTER(base)])
+#define REGISTERED(car, base) (STILL_LISTED(car, base) && ready[ROSTER(base)])
 #endif
 
 #ifdef WITHOUT_known_to_followers
@@ -227,7 +304,7 @@ inline see_the_lane(car, base) {
 #endif
     :: else -> follower_may_reach = (car == FOLLOWER -> GONE : follower_may_reach)
     fi;
-    ME(car).knows_leader = ME(car).knows_leader || (car == FOLLOWER && e[base + LEADER].listed)
+    ME(car).knows_leader = ME(car).knows_leader || (car == FOLLOWER && STILL_LISTED(LEADER, base))
 }
 
 /* ---- The road -------------------------------------------------------------------------------- */
@@ -271,7 +348,7 @@ inline advance(car) {
 }
 
 #define LEADER_IS_IN (registered[LEADER] || ME(LEADER).at != OUTSIDE)
-#define IS_READ_BY(x, car) ((x) < LATE_ROSTER || (x) == LATE_WORD || late_for == (car))
+#define IS_READ_BY(x, car) (ROSTER(x) != ROSTER(LATE_ROSTER) || late_for == (car))
 
 /* After each event: clear what no car can ever read, since it would only multiply the states. */
 inline tidy() {
@@ -323,8 +400,18 @@ inline use_the_radio(car) {
     :: d_step { late_from == car -> record(car, LATE_WORD); drop_late_word() }
 #endif
 #ifdef LATE_ROSTERS
-    :: d_step { NOTHING_IS_LATE && ME(car).at < JUNCTION -> delay_roster(car) }
+    :: atomic { NOTHING_IS_LATE && ME(car).at < JUNCTION -> make_a_copy(car) }
     :: atomic { late_for == car -> hear_and_choose(car, LATE_ROSTER) }
+#elif defined(OLD_ENTRIES)
+    :: atomic { ME(car).at < JUNCTION && (IS_OLD(LEADER) || IS_OLD(FOLLOWER) || IS_OLD(CROSSER)) ->
+        make_a_copy(car); hear_and_choose(car, LATE_ROSTER) }
+#endif
+#ifdef OLD_ENTRIES
+    :: d_step { IS_OLD(car) -> replace_old_entry(car) }
+#endif
+#ifdef RELEASES
+    :: d_step {
+        car != CROSSER && ME(car).at == OUTSIDE && e[RELAY + car].listed -> release_outside(car) }
 #endif
     fi
 }
