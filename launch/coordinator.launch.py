@@ -23,6 +23,8 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("record", default_value="", description="A new bag folder."),
             DeclareLaunchArgument("memory", default_value="", description="A file, or none."),
             DeclareLaunchArgument("namespace", default_value="", description="The site's."),
+            DeclareLaunchArgument("key_file", default_value="", description="The site's key."),
+            DeclareLaunchArgument("site_domain", default_value="", description="For the link."),
             DeclareLaunchArgument("use_sim_time", default_value="false", description="Use /clock."),
             Node(
                 package="hrcs_coordinator",
@@ -32,6 +34,8 @@ def generate_launch_description() -> LaunchDescription:
                     ["--config=", LaunchConfiguration("config")],
                     ["--record=", LaunchConfiguration("record")],
                     ["--memory=", LaunchConfiguration("memory")],
+                    ["--key-file=", LaunchConfiguration("key_file")],
+                    ["--site-domain=", LaunchConfiguration("site_domain")],
                 ],
                 parameters=[{"use_sim_time": LaunchConfiguration("use_sim_time")}],
                 additional_env={LAUNCHER_VARIABLE: str(os.getpid())},

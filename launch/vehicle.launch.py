@@ -19,12 +19,16 @@ def generate_launch_description() -> LaunchDescription:
         "additional_env": {LAUNCHER_VARIABLE: str(os.getpid())},
         "output": "screen",
     }
-    config = ["--config=", LaunchConfiguration("config")]
-    car = ["--id=", LaunchConfiguration("id")]
+    both = [
+        ["--config=", LaunchConfiguration("config")],
+        ["--id=", LaunchConfiguration("id")],
+        ["--key-file=", LaunchConfiguration("key_file")],
+        ["--site-domain=", LaunchConfiguration("site_domain")],
+    ]
     record = ["--record=", LaunchConfiguration("record")]
-    controller = Node(executable="vehicle_node", arguments=[config, car, record], **shared)
+    controller = Node(executable="vehicle_node", arguments=[*both, record], **shared)
     # With `bridge.preset: none` it ends at once, with status 0.
-    bridge = Node(executable="bridge_node", arguments=[config, car], **shared)
+    bridge = Node(executable="bridge_node", arguments=both, **shared)
 
     statuses = {}
 
@@ -45,6 +49,8 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("id", default_value="", description="Which car of the file."),
             DeclareLaunchArgument("record", default_value="", description="A new bag folder."),
             DeclareLaunchArgument("namespace", default_value="", description="The site's."),
+            DeclareLaunchArgument("key_file", default_value="", description="The site's key."),
+            DeclareLaunchArgument("site_domain", default_value="", description="For the link."),
             DeclareLaunchArgument("use_sim_time", default_value="false", description="Use /clock."),
             RegisterEventHandler(OnProcessExit(target_action=controller, on_exit=ended)),
             RegisterEventHandler(OnProcessExit(target_action=bridge, on_exit=ended)),

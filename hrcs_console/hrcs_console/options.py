@@ -7,6 +7,9 @@ import re
 
 from hrcs_console.address import add_listen_option
 from hrcs_coordinator.actions import Action
+from hrcs_core.ros.arguments import add_key_option
+
+_WITHOUT_THE_KEY = "if it has one; without it, you can only look, hold and stop"
 
 
 def add_console_options(parser: argparse.ArgumentParser) -> None:
@@ -14,6 +17,7 @@ def add_console_options(parser: argparse.ArgumentParser) -> None:
     add("--config", metavar="NAME|FILE", help="the site's settings (default: the coordinator's)")
     add_listen_option(parser)
     _add_namespace_option(parser)
+    add_key_option(parser, _WITHOUT_THE_KEY)
     add(
         "--roster-only",
         action="store_true",
@@ -27,6 +31,7 @@ def add_ctl_options(parser: argparse.ArgumentParser) -> None:
     add("verb", choices=verbs, type=lambda word: word.replace("_", "-"))
     add("vehicle_ids", nargs="*", metavar="ID", help="for enable, disable (default: all), release")
     _add_namespace_option(parser)
+    add_key_option(parser, _WITHOUT_THE_KEY)
     add(
         "--timeout",
         type=float,

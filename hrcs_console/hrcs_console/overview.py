@@ -1,7 +1,7 @@
 """The cars and the alarms of a snapshot, as the page and `hrcs ctl` list them.
 
 A car is told from the best source that there is: the simulator's truth, then its own status, then
-its entry in the roster. At a real site the status may not cross the radio, so none is required.
+its receipt and its entry in the roster. A car on a DDS domain of its own sends no status here.
 """
 
 from __future__ import annotations
@@ -14,7 +14,10 @@ from hrcs_coordinator.concerns import Concern, concerns_of, printable, silence_s
 from hrcs_core.records import (
     MAX_CARS,
     Announcement,
+    OperatorWord,
     Phase,
+    Receipt,
+    Request,
     Roster,
     RosterEntry,
     State,
@@ -25,6 +28,7 @@ from hrcs_core.settings import Settings
 
 _MISSED_MESSAGES = 5  # in a row, before what they told is no longer the present
 _SHORTEST_PATIENCE_S = 0.5
+_ENABLED = (State.STANDBY, State.APPROACHING, State.COMMITTED, State.PAUSED)
 
 
 @dataclass
@@ -45,6 +49,7 @@ class Car:
     waits_for: str = ""
     priority: int = 0
     confirmed: bool = False  # it has obeyed the operator's newest word
+    controller: State | None = None  # its state, if a fresh status or receipt tells
     announcement: Announcement | None = None
     status: Status | None = None  # only while it is fresh
     truth: TrueState | None = None
@@ -69,7 +74,7 @@ def overview_of(snapshot: Snapshot, settings: Settings) -> Overview:
     cars = _cars(snapshot, patience_s)
     alarms = concerns_of(roster, settings.protocol.lease_s) if roster else []
     for car in cars:
-        if car.status and car.status.state in (State.FAULT, State.EMERGENCY):
+        if car.controller in (State.FAULT, State.EMERGENCY):
             text = f"{printable(car.vehicle_id)} brakes ({car.state}): {car.reason}"
             alarms = [item for item in alarms if item.vehicle_id != car.vehicle_id or item.grave]
             alarms.append(Concern(text, True, car.vehicle_id))
@@ -95,9 +100,19 @@ def _cars(snapshot: Snapshot, patience_s: float) -> list[Car]:
         cars.append(Car(vehicle_id))
         return cars[-1]
 
+    if roster is not None:
+        for receipt in roster.receipts[:MAX_CARS]:
+            car = row(receipt.vehicle_id, receipt.boot)
+            _confirm(car, receipt, roster.word)
+            silent_s = max(roster.stamp_s - receipt.stamp_s, 0.0) + age_s
+            if car.announcement is None:
+                car.radio_age_s = silent_s
+            if silent_s <= patience_s:
+                _add_state(car, receipt)
     for status, heard_s in snapshot.statuses.values():
         car = row(status.vehicle_id, status.boot)
-        car.confirmed |= roster is not None and status.word_heard >= roster.word.serial
+        if roster is not None:
+            _confirm(car, status, roster.word)
         if snapshot.now_s - heard_s <= patience_s:
             _add_status(car, status)
     for true in snapshot.truth.vehicles if snapshot.truth else ():
@@ -134,10 +149,28 @@ def _listed(roster: Roster, entry: RosterEntry, roster_age_s: float, patience_s:
     )
 
 
+def _confirm(car: Car, said: Status | Receipt, word: OperatorWord) -> None:
+    """A car may have heard an instruction and not followed it, as when it has only just started."""
+    heard = said.word_heard >= word.serial
+    newest = (each for each in word.instructions if each.serial == word.serial)
+    if mine := next((each for each in newest if each.vehicle_id in ("", car.vehicle_id)), None):
+        disabling = mine.request is Request.DISABLE
+        car.confirmed = heard and (
+            said.state is State.DISABLED if disabling else said.state in _ENABLED
+        )
+    else:
+        car.confirmed |= heard
+
+
+def _add_state(car: Car, said: Status | Receipt) -> None:
+    car.controller, car.state = said.state, said.state.name.lower()
+    car.reason = printable(said.reason, 200)
+
+
 def _add_status(car: Car, status: Status) -> None:
+    _add_state(car, status)
     car.status, car.live = status, True
-    car.route, car.state = status.route or car.route, status.state.name.lower()
-    car.reason, car.waits_for = printable(status.reason, 200), status.waits_for
+    car.route, car.waits_for = status.route or car.route, status.waits_for
     car.committed = status.state is State.COMMITTED
     car.priority = max(car.priority, status.priority)
     if status.crossing:  # outside a crossing, its estimate is of no route

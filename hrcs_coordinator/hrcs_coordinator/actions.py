@@ -27,6 +27,11 @@ class Action(Enum):
     def service(self) -> str:
         return f"hrcs/{self.value}"
 
+    @property
+    def needs_the_key(self) -> bool:
+        """Whether a site with a key takes it only from those who have that. Anyone may stop it."""
+        return self not in (Action.HOLD, Action.STOP)
+
     def objection(self, vehicle_ids: Sequence[str]) -> str:
         """Why the action cannot be meant for these cars; empty if it can."""
         if self is Action.RELEASE:

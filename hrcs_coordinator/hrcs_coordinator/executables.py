@@ -20,6 +20,7 @@ def coordinator_node(argv: Sequence[str] | None = None) -> int:
             car=False,
         )
         parser.add_record_option()
+        parser.add_radio_options()
         parser.add_argument(
             "--memory",
             metavar="FILE",
@@ -34,6 +35,8 @@ def coordinator_node(argv: Sequence[str] | None = None) -> int:
         memory = None
         if options.memory:
             memory = Memory(None if options.memory == "none" else Path(options.memory).expanduser())
-        return [CoordinatorNode(settings, record=options.record, memory=memory)]
+        return [
+            CoordinatorNode(settings, record=options.record, memory=memory, radio=options.radio)
+        ]
 
     return run(build, argv)

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from hrcs_coordinator.actions import Action, carry_out
 from hrcs_coordinator.concerns import Concern, concerns_of, printable
+from hrcs_coordinator.link import SiteLink
 from hrcs_coordinator.memory import Memory, default_path
 from hrcs_coordinator.relay import Relay
-from hrcs_coordinator.services import service_type, vehicle_ids_in
+from hrcs_coordinator.roster_topic import RosterTopic
+from hrcs_coordinator.services import serve
 from hrcs_core import topics
 from hrcs_core.junction import build_junction
-from hrcs_core.messages import ros_type, to_ros
-from hrcs_core.records import Announcement, Roster, RosterEntry
-from hrcs_core.ros import qos
-from hrcs_core.ros.inbox import Inbox
+from hrcs_core.records import MAX_CARS, Announcement, Receipt, Roster, RosterEntry
+from hrcs_core.ros.arguments import RadioOptions
 from hrcs_core.ros.shell import (
     DIAGNOSTICS_PERIOD_S,
     ERROR,
@@ -49,9 +49,11 @@ class CoordinatorNode(Shell):
         record: Path | None = None,
         epoch: int | None = None,
         memory: Memory | None = None,
+        radio: RadioOptions | None = None,
         **node_options: Any,
     ) -> None:
         super().__init__(NAME, settings, stepped, **node_options)
+        self._link = SiteLink(self, radio or RadioOptions())
         site = build_junction(self.settings).fingerprint
         simulated = stepped or self.simulated_time
         self._memory = memory or Memory(
@@ -67,57 +69,67 @@ class CoordinatorNode(Shell):
         if self._memory.path is not None:
             known = len(remembered.entries) if remembered else 0
             self.get_logger().info(f"memory: {self._memory.path}; cars remembered: {known}")
-        radio = qos.RELIABLE if stepped else qos.RADIO
-        wakes = radio.depth if stepped else 0
-        self._announcements = Inbox(self, Announcement, topics.ANNOUNCEMENTS, radio, wakes=wakes)
-        self._rosters = self.create_publisher(ros_type(Roster), topics.ROSTER, radio)
-        for action in Action:
-            self.create_service(service_type(action), action.service, partial(self._act, action))
+        self._rosters = RosterTopic(self, self._link.radio)
+        serve(self, self._link.radio, self._act)
         if not stepped:
+            self._link.radio.introduce()
             self.steady_timer(1.0 / self.settings.control.rate_hz, self._on_timer)
 
     @property
     def received(self) -> int:
-        """How many announcements have come since the start."""
-        return self._announcements.received
+        """How many announcements and receipts have come since the start."""
+        return self._link.received
 
-    def step(self, now_s: float) -> bool:
-        """Tick at this time, and say whether a roster went out."""
-        return self._tick(self._announcements.take(), now_s)
+    def step(self, now_s: float) -> list[str]:
+        """Tick at this time, and give the topic of each message that went out."""
+        self._link.radio.sent = []
+        is_due = self._tick(*self._link.take(), now_s)
+        return [topics.ROSTER, *self._link.radio.sent] if is_due else []
 
     def _on_timer(self) -> None:
-        announcements = self._announcements.take()
+        heard = self._link.take()
         now_s = self.now_s()
         if now_s is not None:
-            self._tick(announcements, now_s)
+            self._tick(*heard, now_s)
 
-    def _act(self, action: Action, request: Any, response: Any) -> Any:
+    def _act(self, action: Action, vehicle_ids: Sequence[str]) -> tuple[bool, str]:
         now_s = self._ticked_s if self.stepped else self.now_s()
         if now_s is None:
-            response.success, response.message = False, "the coordinator has no time yet"
-            return response
-        names = vehicle_ids_in(action, request)
-        response.success, response.message = carry_out(self._relay, now_s, action, names)
+            return False, "the coordinator has no time yet"
+        success, message = carry_out(self._relay, now_s, action, vehicle_ids)
         if not self.stepped:
             self._on_timer()  # a stop must not wait for the next tick
         if self._memory_fault:
-            response.message += "; a restart would forget this, as the memory cannot be written"
-        self.get_logger().warning(f"operator's {action.value}: {printable(response.message, 400)}")
-        return response
+            message += "; a restart would forget this, as the memory cannot be written"
+        self.get_logger().warning(f"operator's {action.value}: {printable(message, 400)}")
+        return success, message
 
-    def _tick(self, announcements: list[Announcement], now_s: float) -> bool:
+    def _tick(
+        self, announcements: list[Announcement], receipts: list[Receipt], now_s: float
+    ) -> bool:
         self._ticked_s = now_s
         for announcement in announcements:
             self._relay.receive(announcement, now_s)
+        for receipt in receipts:
+            self._link.hear(receipt, now_s)
         roster = self._relay.tick(now_s)
         messages: list[tuple[str, Any]] = [(topics.ANNOUNCEMENTS, item) for item in announcements]
         if roster is not None:
-            roster = self._stored(roster)
-            self._rosters.publish(to_ros(roster))
-            messages.append((topics.ROSTER, roster))
-            self._report(roster)
+            messages.append((topics.ROSTER, self._send(self._stored(roster))))
         self.record(now_s, messages)
         return roster is not None
+
+    def _send(self, roster: Roster) -> Roster:
+        """To the cars, and then to the operator, whose copy also tells of the link itself."""
+        self._link.send(roster)
+        refusals, concerns = self._link.objections(roster)
+        refusals = [*roster.refusals, *refusals][:MAX_CARS]
+        roster = replace(
+            roster, refusals=tuple(refusals), receipts=self._link.receipts(roster.stamp_s)
+        )
+        self._rosters.publish(roster)
+        self._report(roster, concerns + self._rosters.concerns)
+        return roster
 
     def _stored(self, roster: Roster) -> Roster:
         """The roster to send. One that a restart would forget admits nobody, but carries a stop."""
@@ -133,25 +145,23 @@ class CoordinatorNode(Shell):
             self._memory_fault = ""
         return roster
 
-    def _report(self, roster: Roster) -> None:
+    def _report(self, roster: Roster, of_the_link: list[Concern]) -> None:
         """Publish diagnostics each second and on any news, and log the news."""
         concerns = [Concern(self._memory_fault, grave=True)] if self._memory_fault else []
         concerns += concerns_of(roster, self.settings.protocol.lease_s) + _of_the_site(roster)
+        concerns += of_the_link
         if concerns != self._concerns and not self.stepped:
             self._log(concerns)
         elif abs(roster.stamp_s - self._reported_s) < DIAGNOSTICS_PERIOD_S:
             return
         self._concerns, self._reported_s = concerns, roster.stamp_s
-        dropped = {
-            **self._relay.dropped,
-            "undecodable": self._announcements.undecodable,
-            "ticks with a full queue": self._announcements.overflows,
-        }
         values = {
             "site": roster.site,
             "cars": len(roster.entries),
             "ready in": f"{roster.ready_in_s:.0f} s",
-            **{f"dropped: {cause}": count for cause, count in dropped.items()},
+            **{f"dropped: {cause}": count for cause, count in self._relay.dropped.items()},
+            "sealed": self._link.radio.key is not None,
+            **self._link.counts,
         }
         level = ERROR if any(item.grave for item in concerns) else WARN if concerns else OK
         summary = "; ".join(item.text for item in concerns) or "ready"

@@ -1,11 +1,19 @@
 """Topic names. All are relative, so that a whole site can run under a namespace."""
 
+import re
+
 ANNOUNCEMENTS = "hrcs/announcements"
 RECEIPTS = "hrcs/receipts"
+REFUSALS = "hrcs/refusals"
 ROSTER = "hrcs/roster"
 TRUTH = "hrcs/truth"
 RUN_INFO = "hrcs/run_info"
 MARKERS = "hrcs/markers"
+
+
+def is_vehicle_id(text: str) -> bool:
+    """Whether it can be the first part of a topic's name."""
+    return len(text) <= 48 and re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", text) is not None
 
 
 def odometry(vehicle_id: str) -> str:

@@ -120,6 +120,16 @@ class Controller:
         return next((each for each in faults if each and each.kind not in NO_BAR_TO_ENABLE), None)
 
     @property
+    def alert(self) -> Fault | None:
+        """The fault that bears on the car's driving now. One that only bars control does not."""
+        if self.uncontrolled:
+            return Fault(Kind.UNCONTROLLED, self._reason)
+        crossing = self._crossings.current
+        if crossing is None or self._state not in UNDER_WAY:
+            return None
+        return self._fault or crossing.supervisor.alert(self._inputs.now_s)
+
+    @property
     def uncontrolled(self) -> bool:
         """In the zone under its driver."""
         if self._command.active or self._shadow:

@@ -4,6 +4,7 @@ import signal
 
 from car_bench import ON_ROUTE, play, start
 from geometry_msgs.msg import Twist, TwistStamped
+from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 
 from hrcs_core.messages import ros_type, to_ros
@@ -26,7 +27,7 @@ def twist_bridge(bench):
 
     driver = TwistStamped()
     driver.twist.linear.x, driver.twist.angular.z = 4.0, 0.4
-    bench.repeat(TwistStamped, "car_1/driver_cmd", lambda: driver, qos.SENSOR)
+    bench.repeat(TwistStamped, "car_1/driver_cmd", lambda: driver, qos_profile_sensor_data)
     bench.until(lambda: is_sent(4.0, 0.4))
     command = Command(0.0, True, -1.0, 2.0)
     bench.repeat(ros_type(Command), "car_1/command", lambda: to_ros(command))
@@ -48,7 +49,7 @@ def bridge_on_simulated_time(bench):
     clock, driver = Clock(), Twist()
     clock.clock.sec, driver.linear.x = 500, 4.0
     bench.repeat(Clock, "/clock", lambda: clock)
-    bench.repeat(Twist, "car_1/driver_cmd", lambda: driver, qos.SENSOR)
+    bench.repeat(Twist, "car_1/driver_cmd", lambda: driver, qos_profile_sensor_data)
     bench.repeat(ros_type(Command), "car_1/command", lambda: to_ros(Command(0.0, True, 0.0, 2.0)))
     bench.until(lambda: sent and sent[-1].linear.x == 2.0)
     bench.until(lambda: bench.node.count_subscribers("/clock"))
@@ -69,7 +70,7 @@ def bridge_speaks_for_a_dead_controller(bench):
     said = bench.listen(ros_type(Announcement), "hrcs/announcements", qos.RADIO)
     bench.take_control()
     driver = Twist()
-    bench.repeat(Twist, "car_1/driver_cmd", lambda: driver, qos.SENSOR)
+    bench.repeat(Twist, "car_1/driver_cmd", lambda: driver, qos_profile_sensor_data)
     bench.until(lambda: bench.latest("override").cause == Cause.DRIVER)
     driver.linear.x = 4.0
     bench.until(lambda: bench.latest("override").cause == Cause.NONE)

@@ -8,6 +8,7 @@ from collections import defaultdict
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Trigger
 
 from hrcs_core.junction import build_junction
@@ -52,7 +53,7 @@ class Bench:
         self.each_turn.append(lambda: publisher.publish(make()))
         return publisher
 
-    def stand_at(self, position_m, profile=qos.SENSOR):
+    def stand_at(self, position_m, profile=qos_profile_sensor_data):
         """Send the odometry of a standing car, and of nothing else."""
         pose = ROUTE.point(position_m - SETTINGS.odometry.bumper_offset_m)
         self.each_turn.clear()

@@ -10,6 +10,7 @@ from car_bench import ON_ROUTE, ROUTE, play, start
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped, TwistStamped
 from nav_msgs.msg import Odometry
+from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import String
 
 from hrcs_core.messages import ros_type, to_ros
@@ -61,7 +62,7 @@ def miswired(bench):
     refuses_to_enable(bench, "no odometry yet")
     for message_class, topic, make, profile, cause in (
         (PoseStamped, "odom", PoseStamped, qos.RELIABLE, "type: geometry_msgs/msg/PoseStamped"),
-        (Odometry, "odom", odometry, qos.SENSOR, "published best effort"),
+        (Odometry, "odom", odometry, qos_profile_sensor_data, "published best effort"),
     ):
         publisher = bench.repeat(message_class, f"car_1/{topic}", make, profile)
         refuses_to_enable(bench, cause)

@@ -12,6 +12,7 @@ from hrcs_msgs.msg import Roster
 from rcl_interfaces.msg import Parameter, ParameterType, ParameterValue
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
 from rclpy.parameter import parameter_value_to_python
+from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 
 from hrcs_core.messages import ros_type, to_ros
@@ -69,7 +70,7 @@ def parameters(bench):
 
 def operator(bench):
     child = start("vehicle_node", *ON_ROUTE)
-    for position_m, profile in ((-9.0, qos.SENSOR), (-5.0, qos.RELIABLE)):
+    for position_m, profile in ((-9.0, qos_profile_sensor_data), (-5.0, qos.RELIABLE)):
         bench.stand_at(position_m, profile)
         bench.until(lambda at_m=position_m: abs(bench.latest("position_m") - at_m) < 0.01)
     assert bench.latest("state") == State.DISABLED and not bench.latest("command").active

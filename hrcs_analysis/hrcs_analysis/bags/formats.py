@@ -13,9 +13,11 @@ from hrcs_analysis.bags.storage import Topic
 from hrcs_core.message_fields import FORMAT_VERSION, type_name
 from hrcs_core.recording.cdr import decode
 from hrcs_core.recording.definitions import schema_of
-from hrcs_core.records import RunInfo
+from hrcs_core.records import Announcement, Receipt, RosterUpdate, RunInfo
+from hrcs_core.seal import message_in
 
 MAX_MESSAGE_BYTES = 64 * 2**20  # a full roster is under 2 MB
+_OF_THE_LINK = (Announcement, Receipt, RosterUpdate)
 
 
 def plain_bytes(data: bytes) -> bytes:
@@ -46,6 +48,8 @@ class Decoder:
             formats = self._formats[topic] = self._formats_of(topic, kind)
         if not formats:
             raise ValueError(f"the bag's {topic.type} has other fields than any release's")
+        if kind in _OF_THE_LINK:
+            data = message_in(data)  # `ros2 bag record` keeps the seal
         for version in formats[:-1]:
             with suppress(ValueError):
                 return decode(data, kind, version, whole=True)

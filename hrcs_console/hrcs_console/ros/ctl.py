@@ -28,10 +28,16 @@ _CONFIRMATION_WAIT_S = 3.0
 _UNCONFIRMED = (Action.RELEASE, Action.DECLARE_EMPTY)  # the coordinator does these alone
 
 
-def control(action: Action | None, names: Sequence[str], namespace: str, timeout_s: float) -> int:
+def control(
+    action: Action | None,
+    names: Sequence[str],
+    namespace: str,
+    timeout_s: float,
+    key: bytes | None = None,
+) -> int:
     """Do the action, or with none print the site's state. Returns the exit status."""
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-    session = _Session(namespace, timeout_s)
+    session = _Session(namespace, timeout_s, key)
     try:
         if action is None:
             return session.report(confirming=False, names=names)
@@ -46,10 +52,10 @@ def control(action: Action | None, names: Sequence[str], namespace: str, timeout
 
 
 class _Session:
-    def __init__(self, namespace: str, timeout_s: float) -> None:
+    def __init__(self, namespace: str, timeout_s: float, key: bytes | None) -> None:
         self._node = Node(f"ctl_{os.getpid()}", namespace=namespace, start_parameter_services=False)
         self._timeout_s = timeout_s
-        self._caller = Caller(self._node)
+        self._caller = Caller(self._node, key)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self._node)
 

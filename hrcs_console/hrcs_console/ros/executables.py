@@ -56,9 +56,16 @@ def operate(options: argparse.Namespace) -> int:
             raise InputError(f"{shown(name)} is no vehicle id")
     if not 0 < options.timeout <= 3600:
         raise InputError("--timeout: must be above 0 and at most 3600")
+    key = _key(options) if action and action.needs_the_key else None  # nothing may hinder a stop
     from hrcs_console.ros.ctl import control
 
-    return control(action, names, options.namespace, options.timeout)
+    return control(action, names, options.namespace, options.timeout, key)
+
+
+def _key(options: argparse.Namespace) -> bytes | None:
+    from hrcs_core.seal import read_key
+
+    return read_key(options.key_file) if options.key_file else None
 
 
 def _nodes(options: argparse.Namespace) -> list[Any]:
@@ -67,4 +74,8 @@ def _nodes(options: argparse.Namespace) -> list[Any]:
 
     parse_address(options.listen)  # refused now, and not once a coordinator has been found
     settings = load_site(options.config) if options.config else None
-    return [ConsoleNode(settings, options.listen, options.namespace, not options.roster_only)]
+    return [
+        ConsoleNode(
+            settings, options.listen, options.namespace, not options.roster_only, _key(options)
+        )
+    ]

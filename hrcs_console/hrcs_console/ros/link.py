@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
+from hrcs_msgs.srv import Order
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from hrcs_console.feed import Feed
 from hrcs_coordinator.actions import Action
-from hrcs_coordinator.services import request_for, service_type
+from hrcs_coordinator.roster_topic import read_roster
+from hrcs_coordinator.services import ORDER, request_for, sealed_request_for, service_type
 from hrcs_core import topics
 from hrcs_core.message_fields import type_name
 from hrcs_core.messages import ros_type
 from hrcs_core.records import MAX_CARS, Roster, RunInfo, Status
 from hrcs_core.ros import qos
 from hrcs_core.ros.inbox import Inbox
+from hrcs_core.seal import Seal
 
 NO_COORDINATOR = "no coordinator was found: check ROS_DOMAIN_ID and the namespace"
 _DISCOVERY_PERIOD_S = 1.0
@@ -27,12 +31,18 @@ _EVERY_LATCHED = QoSProfile(
 
 
 class Caller:
-    """Calls the coordinator's services."""
+    """Calls the coordinator's services. With a `key`, it seals the orders that need one."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, key: bytes | None = None) -> None:
+        self._seal = Seal(key)
+        self._sealed = {action for action in Action if key and action.needs_the_key}
         self._clients = {
-            action: node.create_client(service_type(action), action.service) for action in Action
+            action: node.create_client(service_type(action), action.service)
+            for action in Action
+            if action not in self._sealed
         }
+        if self._sealed:
+            self._clients |= dict.fromkeys(self._sealed, node.create_client(Order, ORDER))
 
     def reaches(self, action: Action) -> bool:
         return bool(self._clients[action].service_is_ready())
@@ -46,7 +56,10 @@ class Caller:
         elif not self.reaches(action):
             done((False, NO_COORDINATOR))
         else:
-            future = self._clients[action].call_async(request_for(action, list(vehicle_ids)))
+            make = (
+                partial(sealed_request_for, self._seal) if action in self._sealed else request_for
+            )
+            future = self._clients[action].call_async(make(action, list(vehicle_ids)))
             future.add_done_callback(lambda f: done((f.result().success, f.result().message)))
 
 
@@ -58,7 +71,9 @@ class Listener:
         self._node = node
         self._feed = feed
         self._search_s = 0.0 if statuses else float("inf")
-        self._inboxes: dict[str, Inbox[Any]] = {"": Inbox(node, Roster, topics.ROSTER, qos.NEWEST)}
+        self._inboxes: dict[str, Inbox[Any]] = {
+            "": Inbox(node, Roster, topics.ROSTER, qos.NEWEST, read=read_roster)
+        }
         node.create_subscription(ros_type(RunInfo), topics.RUN_INFO, self._on_info, _EVERY_LATCHED)
 
     def poll(self, now_s: float) -> None:

@@ -20,7 +20,12 @@ class ConsoleNode(Node):
     """With no `settings`, it waits for the coordinator's before it serves the page."""
 
     def __init__(
-        self, settings: Settings | None, listen: str | None, namespace: str, statuses: bool
+        self,
+        settings: Settings | None,
+        listen: str | None,
+        namespace: str,
+        statuses: bool,
+        key: bytes | None = None,
     ) -> None:
         super().__init__("console", namespace=namespace, start_parameter_services=False)
         self._listen = listen
@@ -28,7 +33,7 @@ class ConsoleNode(Node):
         self._started_s = time.monotonic()
         waker = self.create_guard_condition(self._pass_orders_on)
         self._feed = Feed([action.value for action in Action], waker.trigger)
-        self._caller = Caller(self)
+        self._caller = Caller(self, key)
         self._listener = Listener(self, self._feed, statuses)
         self.create_timer(_POLL_S, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
         if settings is None:

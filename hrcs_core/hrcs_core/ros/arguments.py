@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
@@ -22,6 +23,30 @@ _ROS_FLAGS_WITH_A_VALUE = {
     **{flag: flag for flag in ("--param", "--remap", "--enclave", "--params-file")},
     **{flag: flag for flag in ("--log-level", "--log-config-file", "--log-file-name")},
 }
+_LAST_DOMAIN = 232  # whose ports still fit in 16 bits
+
+
+@dataclass(frozen=True)
+class RadioOptions:
+    """How a node joins the link. They are not settings, so that no bag or parameter holds them."""
+
+    key_file: Path | None = None
+    site_domain: int | None = None  # None: the link is on the node's own domain
+
+
+def add_key_option(parser: argparse.ArgumentParser, meaning: str) -> None:
+    parser.add_argument(
+        "--key-file",
+        metavar="FILE",
+        type=lambda text: Path(text).expanduser() if text else None,
+        help=f"the site's key, {meaning}",
+    )
+
+
+def _domain(text: str) -> int | None:
+    if text and not (text.isascii() and text.isdigit() and int(text) <= _LAST_DOMAIN):
+        raise argparse.ArgumentTypeError(f"a DDS domain is a number from 0 to {_LAST_DOMAIN}")
+    return int(text) if text else None
 
 
 class Arguments(argparse.ArgumentParser):
@@ -45,6 +70,16 @@ class Arguments(argparse.ArgumentParser):
         """For the nodes that can write a bag."""
         self.add_argument("--record", metavar="DIR", help="write a bag to this new folder")
 
+    def add_radio_options(self) -> None:
+        """For the nodes of the link. `read` gives them as the option `radio`."""
+        add_key_option(self, "with which every message of the link is authenticated")
+        self.add_argument(
+            "--site-domain",
+            metavar="ID",
+            type=_domain,
+            help="join this DDS domain for the link alone, and keep ROS_DOMAIN_ID for the rest",
+        )
+
     def error(self, message: str) -> NoReturn:
         raise InputError(message)
 
@@ -52,6 +87,8 @@ class Arguments(argparse.ArgumentParser):
         """The settings: the file's, then `--set`, then ROS parameters. And the other options."""
         own, ros = _split(arguments)
         options = self.parse_args(own)
+        if hasattr(options, "site_domain"):
+            options.radio = RadioOptions(options.key_file, options.site_domain)
         if getattr(options, "id", ""):
             options.set = [*options.set, f"vehicle.id={options.id}"]
 

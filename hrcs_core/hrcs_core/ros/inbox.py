@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import is_dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -12,6 +13,8 @@ from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
 
 from hrcs_core.messages import from_message, ros_type
+from hrcs_core.recording import cdr
+from hrcs_core.records import Fix
 
 Record = TypeVar("Record")
 
@@ -38,29 +41,27 @@ class Inbox(Generic[Record]):
 
     The first `wakes` messages after a tick are decoded as they arrive, and `on_arrival` is called.
     The rest wait in the middleware's queue, which drops the oldest when it is full, until the tick
-    calls `take`. For a message that mirrors no record, give its `message_class`, and a function
-    that reads it as `record_class`.
+    calls `take`. `kind` is a record's class. With `read`, which turns a message's bytes into what
+    the inbox gives, it may be any message class instead.
     """
 
     def __init__(
         self,
         node: Node,
-        record_class: type[Record] | Callable[[Any], Record],
+        kind: type[Record],
         topic: str,
         qos: QoSProfile,
         *,
-        message_class: Any = None,
+        read: Callable[[bytes], Any] | None = None,
         wakes: int = 0,
         on_arrival: Callable[[], None] | None = None,
     ) -> None:
         self.received = 0
         self.undecodable = 0
         self.overflows = 0  # ticks that found the queue full
-        self._read: Callable[[Any], Record] = record_class
-        self._type = message_class
-        if isinstance(record_class, type):
-            self._read = partial(from_message, record_class=record_class)
-            self._type = ros_type(record_class)
+        self._node = node
+        self._read = read or partial(_read_record, kind=kind)
+        self._type = ros_type(kind) if is_dataclass(kind) else kind
         self._depth = qos.depth
         self._wakes = wakes
         self._on_arrival = on_arrival
@@ -87,6 +88,9 @@ class Inbox(Generic[Record]):
         records, self._records = self._records, []
         return records
 
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
+
     def _arrived(self, data: bytes) -> None:
         self._gate.wakes_left -= 1
         if self._decode(data) and self._on_arrival is not None:
@@ -95,9 +99,14 @@ class Inbox(Generic[Record]):
     def _decode(self, data: bytes) -> bool:
         self.received += 1
         try:
-            message = deserialize_message(data, self._type)
-            self._records.append(self._read(message))
+            self._records.append(self._read(data))
         except Exception:  # each middleware has errors of its own for bytes that make no sense
             self.undecodable += 1
             return False
         return True
+
+
+def _read_record(data: bytes, kind: type) -> Any:
+    if kind is Fix:
+        return from_message(deserialize_message(data, ros_type(Fix)), Fix)
+    return cdr.decode(data, kind)

@@ -20,7 +20,9 @@ LAUNCHER_VARIABLE = "HRCS_LAUNCHER_PID"
 """Set by a launcher whose processes must not outlive it, even under `nohup`."""
 
 _SIGNAL_POLL_S = 0.1  # Python runs a signal handler only once the wait has returned
-_THREAD_SWITCH_S = 0.001  # the longest that the recorder's thread keeps a tick waiting
+_TRANSPORTS_VARIABLE = "FASTDDS_BUILTIN_TRANSPORTS"
+_UDP_TRANSPORTS = ("DEFAULT", "DEFAULTv6", "UDPv4", "UDPv6")
+_THREAD_SWITCH_S = 0.001  # the longest that another thread keeps a tick waiting
 
 
 def watch_for_the_end() -> Callable[[], bool]:
@@ -86,18 +88,38 @@ def _start_ros(argv: list[str]) -> None:
         from rclpy.signals import SignalHandlerOptions
     except ImportError:
         raise InputError("this needs ROS 2: source its setup file first") from None
+    _never_wait_for_a_socket()
     try:
         rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         raise InputError(f"ROS did not start: {' '.join(str(error).split())}") from None
 
 
+def _never_wait_for_a_socket() -> None:
+    """Have Fast DDS drop a datagram that the network cannot take, unless the user has chosen.
+
+    All sends of one context share a lock. So one that waits for the radio, if only for discovery,
+    would hold up a command to the same computer. Fast DDS has this option from Jazzy on.
+    """
+    chosen = os.environ.get(_TRANSPORTS_VARIABLE) or "DEFAULT"
+    transports, _, options = chosen.partition("?")
+    is_older = os.environ.get("ROS_DISTRO") in ("humble", "iron")
+    if transports in _UDP_TRANSPORTS and "non_blocking" not in options and not is_older:
+        os.environ[_TRANSPORTS_VARIABLE] = f"{chosen}{'&' if options else '?'}non_blocking=true"
+
+
 def _spin(nodes: Sequence[Any], is_to_end: Callable[[], bool]) -> None:
     from rclpy.executors import SingleThreadedExecutor
 
-    executor = SingleThreadedExecutor()
-    for node in nodes:
-        executor.add_node(node)
+    from hrcs_core.ros.spinner import Spinner
+
+    executor: Any
+    if any(list(node.clients) or list(node.guards) for node in nodes):
+        executor = SingleThreadedExecutor()
+        for node in nodes:
+            executor.add_node(node)
+    else:
+        executor = Spinner(nodes)
     gc.collect()
     gc.freeze()  # or a full collection would walk every imported module in the middle of a tick
     sys.setswitchinterval(_THREAD_SWITCH_S)

@@ -71,6 +71,7 @@ class Shell(Node):
         self.settings = settings if stepped else declare_settings(self, settings, dict(fixed or {}))
         self.simulated_time = bool(self.get_parameter("use_sim_time").value)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.on_destroy: list[Callable[[], None]] = []
         self._recorder: Recorder | None = None
         self._unrecorded_info: RunInfo | None = None
 
@@ -113,6 +114,15 @@ class Shell(Node):
         message.header.stamp.sec, message.header.stamp.nanosec = split_stamp(now_s)
         self._diagnostics.publish(message)
 
+    def log(self, level: bytes, text: str) -> None:
+        """Log at the level of a diagnostic. rclpy wants one line of code for each."""
+        if level == OK:
+            self.get_logger().info(text)
+        elif level == WARN:
+            self.get_logger().warning(text)
+        else:
+            self.get_logger().error(text)
+
     def deliver(self, *publishers: Any) -> None:
         """Wait a moment for these publishers' messages, and the diagnostics, to be acknowledged."""
         for publisher in (*publishers, self._diagnostics):
@@ -127,4 +137,6 @@ class Shell(Node):
             if self._recorder.trouble:
                 self.get_logger().warning(self._recorder.trouble)
             self._recorder = None
+        while self.on_destroy:
+            self.on_destroy.pop()()
         super().destroy_node()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from hrcs_core.errors import InputError, one_of
 from hrcs_core.settings.fault_script import parse_fault
 from hrcs_core.settings.model import Settings
 from hrcs_core.settings.vehicles import VehicleType, standard_types
+from hrcs_core.topics import is_vehicle_id
 
 
 class Objection(NamedTuple):
@@ -69,7 +69,7 @@ def _about_vehicles(settings: Settings) -> Iterator[Objection]:
             yield Objection(("vehicle.type", *keys), cause, only_for_a_car=True)
         else:
             yield Objection(("vehicle.type",), one_of(vehicle.type, types))
-    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", vehicle.id) or len(vehicle.id) > 48:
+    if not is_vehicle_id(vehicle.id):
         cause = "it names topics: start with a letter, and use up to 48 letters, digits and _"
         yield Objection(("vehicle.id",), cause)
     if settings.odometry.speed_topic and settings.odometry.speed_from_poses:

@@ -39,7 +39,7 @@ class Field(Node):
     ) -> None:
         super().__init__("field", start_parameter_services=False)
         self.latencies_ms: list[float] = []
-        self.epochs: set[int] = set()  # of the rosters that reached a car
+        self.epochs: set[int] = set()  # one number for each coordinator that reached a car
         self.faults: list[str] = []
         self._cars = cars
         self._origin_s = origin_s
@@ -101,8 +101,8 @@ class Field(Node):
         if status.state is State.FAULT and (car.status is None or car.status.state != State.FAULT):
             self.faults.append(f"{car.id}: {status.reason}")
         before, car.status = car.status, status
-        if status.roster_sequence:
-            self.epochs.add(status.roster_epoch)
+        # An update's key is its epoch, which is random, plus a small number.
+        self.epochs.update(key >> 40 for key in status.updates)
         # One tick late, so that the command has come, whichever of the two was taken first.
         if before is not None and before.fixes and before.command.active:
             commanded_s = self._commanded_s[car.id].get(before.command.stamp_s)

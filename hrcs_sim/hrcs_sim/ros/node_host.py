@@ -74,16 +74,18 @@ class NodeHost(Node):
                 self._start(order, settings)
             elif order.action == NodeStep.STOP:
                 self._stop(order.name)
-            elif self._tick(order):
-                transmitted.append(order.name)
+            else:
+                transmitted += self._tick(order)
         self._done.publish(StepDone(number=step.number, transmitted=transmitted))
 
     def _start(self, order: NodeStep, settings: Settings) -> None:
         is_car = order.name != wiring.COORDINATOR
-        heard = topics.ROSTER if is_car else topics.ANNOUNCEMENTS
+        uplink = [topics.ANNOUNCEMENTS, topics.RECEIPTS]
+        heard = [topics.link(order.name)] if is_car else uplink
+        rules = [f"{topic}:={wiring.radio_topic(topic)}" for topic in heard]
         options: dict[str, Any] = {
             "stepped": True,
-            "cli_args": ["--ros-args", "--remap", f"{heard}:={wiring.radio_topic(order.name)}"],
+            "cli_args": ["--ros-args", *(word for rule in rules for word in ("--remap", rule))],
             "use_global_arguments": False,
             "enable_rosout": False,
         }
@@ -92,16 +94,16 @@ class NodeHost(Node):
             if settings.traffic.car_settings:
                 settings = self._settings_of(order.name)
             node = VehicleNode(settings, order.name, boot=order.boot, **options)
-            sent = [topics.ANNOUNCEMENTS, topics.status(order.name)]
+            sent = topics.status(order.name)
         else:
             options |= {"known_empty": order.known_empty, "memory": self._memory}
             node = CoordinatorNode(settings, epoch=order.boot, **options)
-            sent = [topics.ROSTER]
+            sent = topics.ROSTER
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         self._hosted[order.name] = node, executor
-        publishers = [publisher for publisher in node.publishers if publisher.topic in sent]
-        while not all(wiring.is_heard_by(node, publisher, SIMULATOR) for publisher in publishers):
+        [publisher] = (each for each in node.publishers if each.topic == sent)
+        while not wiring.is_heard_by(node, publisher, SIMULATOR):
             self._checkpoint()
             time.sleep(_DISCOVERY_POLL_S)
 
@@ -121,11 +123,11 @@ class NodeHost(Node):
         executor.shutdown()
         node.destroy_node()
 
-    def _tick(self, order: NodeStep) -> bool:
+    def _tick(self, order: NodeStep) -> list[str]:
         node, executor = self._hosted[order.name]
         while node.received < order.messages:
             self._checkpoint()
             executor.spin_once(timeout_sec=_IDLE_S)
         if order.request != Request.NONE:
             node.request(Request(order.request))
-        return bool(node.step(order.now_s))
+        return list(node.step(order.now_s))

@@ -6,9 +6,9 @@ speed or load. All loss and delay come from the simulated radio.
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hrcs_msgs.msg import NodeStep, Step, StepDone
@@ -29,6 +29,7 @@ from hrcs_core.records import (
     Override,
     Receipt,
     Roster,
+    RosterUpdate,
     RunInfo,
     Status,
     Truth,
@@ -47,6 +48,7 @@ from hrcs_vehicle.control.gains import with_tunings
 
 _SPIN_S = 0.01
 _PATIENCE_S = 120.0
+_UPLINK = ((Announcement, topics.ANNOUNCEMENTS), (Receipt, topics.RECEIPTS))
 
 
 def run(options: RunOptions, checkpoint: Checkpoint) -> int:
@@ -103,8 +105,7 @@ class SimulatorNode(Node):
         self._steps_sent: Counter[str] = Counter()
         self._answers: dict[str, StepDone] = {}
         self._statuses: dict[str, Status] = {}
-        self._announcements: dict[str, Announcement] = {}
-        self._rosters: deque[Roster] = deque()
+        self._transmitted: dict[str, list[Any]] = defaultdict(list)  # by topic
         self._time = self.create_publisher(Clock, "/clock", 1)
         self._truth = self._publisher(Truth, topics.TRUTH)
         self._steps = {host: self._connect(host) for host in (COORDINATOR_HOST, *VEHICLE_HOSTS)}
@@ -112,17 +113,18 @@ class SimulatorNode(Node):
             COORDINATOR,
             COORDINATOR,
             COORDINATOR_HOST,
-            {Announcement: self._publisher(Announcement, wiring.radio_topic(COORDINATOR))},
+            {kind: self._publisher(kind, wiring.radio_topic(topic)) for kind, topic in _UPLINK},
         )
-        self._subscribe(Roster, topics.ROSTER, self._rosters.append)
-        self._subscribe(Announcement, topics.ANNOUNCEMENTS, self._on_announcement)
+        self._subscribe(Roster, topics.ROSTER, self._transmitted[topics.ROSTER].append)
+        for kind, topic in _UPLINK:
+            self._overhear(kind, topic)
         self.create_publisher(ros_type(RunInfo), topics.RUN_INFO, qos.LATCHED).publish(to_ros(info))
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
 
     def coordinate(
         self, heard: Sequence[Announcement | Receipt], cars: Container[str]
-    ) -> tuple[Roster, None] | None:
+    ) -> tuple[Roster, Sequence[RosterUpdate]] | None:
         """Begin a tick: publish the time, and let the coordinator hear and answer."""
         self.checkpoint()
         now_s, peer = self._world.now_s, self._coordinator
@@ -132,17 +134,17 @@ class SimulatorNode(Node):
         self._boot(peer, self._world.coordinator_epoch)
         if peer.boot is None:
             return None
-        for announcement in heard:
-            peer.send(Announcement, cdr.encode(announcement))
-        if not self._step([(peer, peer.tick(now_s))]):
+        for message in heard:
+            peer.send(type(message), cdr.encode(message))
+        if not (sent := self._step([(peer, peer.tick(now_s))])):
             return None
-        self._wait("the coordinator's roster", lambda: bool(self._rosters))
-        return self._rosters.popleft(), None
+        roster, *updates = sent
+        # Receipts are for an operator, and the simulator has each car's status itself.
+        return replace(roster, receipts=()), [each for each in updates if each.vehicle_id in cars]
 
     def drive(self, inputs: Mapping[str, Inputs]) -> dict[str, Outputs]:
         """Send each car its inputs, and collect what it makes of them."""
         orders = []
-        encoded: dict[int, bytes] = {}  # most cars get the same roster
         for vehicle_id, sensed in inputs.items():
             car = self._car(vehicle_id)
             for fix in sensed.fixes:
@@ -152,18 +154,17 @@ class SimulatorNode(Node):
             if sensed.override != car.override:
                 car.send(Override, cdr.encode(sensed.override))
                 car.override = sensed.override
-            if sensed.roster is not None:
-                if id(sensed.roster) not in encoded:
-                    encoded[id(sensed.roster)] = cdr.encode(sensed.roster)
-                car.send(Roster, encoded[id(sensed.roster)])
+            for update in sensed.updates:
+                car.send(RosterUpdate, cdr.encode(update))
             orders.append((car, car.tick(sensed.now_s, sensed.request)))
-        announced = self._step(orders)
+        sent = self._step(orders)
+        said = {each.registration.vehicle_id: each for each in sent if type(each) is Announcement}
+        receipts = {each.vehicle_id: each for each in sent if type(each) is Receipt}
         self._wait("every car's status", lambda: self._statuses.keys() >= inputs.keys())
-        self._wait("the cars' announcements", lambda: self._announcements.keys() >= announced)
         if self._truth.get_subscription_count():
             self._truth.publish(cdr.encode(self._world.truth()))
         return {
-            name: Outputs(self._announcements.pop(name, None), None, self._statuses.pop(name))
+            name: Outputs(said.get(name), receipts.get(name), self._statuses.pop(name))
             for name in inputs
         }
 
@@ -187,7 +188,7 @@ class SimulatorNode(Node):
                 Fix: topics.odometry(vehicle_id),
                 Mission: topics.mission(vehicle_id),
                 Override: topics.override(vehicle_id),
-                Roster: wiring.radio_topic(vehicle_id),
+                RosterUpdate: wiring.radio_topic(topics.link(vehicle_id)),
             }
             self._cars[vehicle_id] = _Peer(
                 vehicle_id,
@@ -196,6 +197,7 @@ class SimulatorNode(Node):
                 {kind: self._publisher(kind, topic) for kind, topic in sent.items()},
             )
             self._subscribe(Status, topics.status(vehicle_id), self._on_status)
+            self._overhear(RosterUpdate, topics.link(vehicle_id))
             if self._world.settings.traffic.car_settings:
                 own = run_info(self._world.settings_of(vehicle_id), vehicle_id)
                 topic = wiring.settings_topic(vehicle_id)
@@ -222,15 +224,20 @@ class SimulatorNode(Node):
             self._step([(peer, start)])
             self._wait(f"{peer.node_name} to be discovered", lambda: all(listening()))
 
-    def _step(self, orders: Iterable[tuple[_Peer, NodeStep]]) -> set[str]:
-        """Have the hosts carry these out side by side. Returns who used the radio."""
+    def _step(self, orders: Iterable[tuple[_Peer, NodeStep]]) -> list[Any]:
+        """Have the hosts carry these out side by side. Returns what their nodes transmitted."""
         by_host = defaultdict(list)
         for peer, order in orders:
             by_host[peer.host].append(order)
         for host, nodes in by_host.items():
             self._steps_sent[host] += 1
             self._steps[host].publish(Step(number=self._steps_sent[host], nodes=nodes))
-        return {name for host in by_host for name in self._answer(host).transmitted}
+        named = [topic for host in by_host for topic in self._answer(host).transmitted]
+        return [self._next_on(topic) for topic in named]
+
+    def _next_on(self, topic: str) -> Any:
+        self._wait(f"a message on {topic}", lambda: bool(self._transmitted[topic]))
+        return self._transmitted[topic].pop(0)
 
     def _answer(self, host: str) -> StepDone:
         self._wait(host, lambda: self._answers[host].number == self._steps_sent[host])
@@ -256,14 +263,16 @@ class SimulatorNode(Node):
     def _publisher(self, record_class: type, topic: str) -> Any:
         return self.create_publisher(ros_type(record_class), topic, qos.RELIABLE)
 
-    def _subscribe(self, record_class: type, topic: str, take: Callable[[Any], None]) -> None:
+    def _subscribe(
+        self, kind: type, topic: str, take: Callable[[Any], None], profile: Any = qos.RELIABLE
+    ) -> None:
         def decode(data: bytes) -> None:
-            take(cdr.decode(data, record_class))
+            take(cdr.decode(data, kind))
 
-        self.create_subscription(ros_type(record_class), topic, decode, qos.RELIABLE, raw=True)
+        self.create_subscription(ros_type(kind), topic, decode, profile, raw=True)
+
+    def _overhear(self, kind: type, topic: str) -> None:
+        self._subscribe(kind, topic, self._transmitted[topic].append, qos.STEPPED_RADIO)
 
     def _on_status(self, status: Status) -> None:
         self._statuses[status.vehicle_id] = status
-
-    def _on_announcement(self, announcement: Announcement) -> None:
-        self._announcements[announcement.registration.vehicle_id] = announcement

@@ -21,9 +21,9 @@ def done_topic(host: str) -> str:
     return f"{host}/step_done"
 
 
-def radio_topic(name: str) -> str:
-    """What reaches a car, or the coordinator, over the simulated radio."""
-    return f"{name}/radio"
+def radio_topic(topic: str) -> str:
+    """What the simulated radio lets through of a topic of the link."""
+    return f"radio/{topic}"
 
 
 def settings_topic(vehicle_id: str) -> str:

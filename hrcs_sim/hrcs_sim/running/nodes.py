@@ -29,7 +29,7 @@ class Nodes(Protocol):
 
     def coordinate(
         self, heard: Sequence[Announcement | Receipt], cars: Container[str]
-    ) -> tuple[Roster, Sequence[RosterUpdate] | None] | None:
+    ) -> tuple[Roster, Sequence[RosterUpdate]] | None:
         """Hand the coordinator what has reached it. If due: its roster, and these cars' updates."""
 
     def drive(self, inputs: Mapping[str, Inputs]) -> Mapping[str, Outputs]:

@@ -15,9 +15,8 @@ from hrcs_analysis.run import Run, RunCollector
 from hrcs_core import topics
 from hrcs_core.messages import run_info
 from hrcs_core.recording import BagWriter
-from hrcs_core.records import Announcement, Roster, Status
+from hrcs_core.records import Announcement, Status
 from hrcs_core.settings import Settings
-from hrcs_core.wellformed import newer
 from hrcs_sim.demand.arrivals import Arrival
 from hrcs_sim.running.folder import create_run_folder
 from hrcs_sim.running.nodes import LocalNodes, Nodes
@@ -116,17 +115,10 @@ class _Loop:
             roster, updates = sent
             self._publish(topics.ROSTER, roster)
             world.held = roster.word.hold or roster.word.stop
-            if updates is None:
-                for vehicle_id in inputs:
-                    radio.send_down(vehicle_id, roster, now_s)
-            for update in updates or ():
+            for update in updates:
                 radio.send_down(update.vehicle_id, update, now_s)
         for vehicle_id, update in radio.receive_down(now_s):
             if (given := inputs.get(vehicle_id)) is None:
-                continue
-            if isinstance(update, Roster):
-                if given.roster is None or newer(update, given.roster):
-                    inputs[vehicle_id] = replace(given, roster=update)
                 continue
             inputs[vehicle_id] = replace(given, updates=(*given.updates, update))
             if self._writer is not None:

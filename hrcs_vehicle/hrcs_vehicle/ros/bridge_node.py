@@ -5,15 +5,19 @@ from __future__ import annotations
 import importlib
 import math
 import time
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from hrcs_core import topics
 from hrcs_core.errors import InputError
-from hrcs_core.messages import from_message, ros_type, to_ros
+from hrcs_core.messages import ros_type
+from hrcs_core.recording import cdr
 from hrcs_core.records import Announcement, Cause, Command, Override, Status
 from hrcs_core.ros import qos
+from hrcs_core.ros.arguments import RadioOptions
+from hrcs_core.ros.radio import Radio
 from hrcs_core.ros.shell import DIAGNOSTICS_PERIOD_S, ERROR, OK, WARN, Shell, diagnostic
 from hrcs_core.settings import Settings
 from hrcs_core.settings.bridge import BridgeSettings
@@ -29,7 +33,9 @@ _LAST_REPEATS = 3  # of a stop that is announced on the way out, over a radio th
 class BridgeNode(Shell):
     """Publishes the car's own message type. `node_options` go to rclpy's `Node`."""
 
-    def __init__(self, settings: Settings, **node_options: Any) -> None:
+    def __init__(
+        self, settings: Settings, radio: RadioOptions | None = None, **node_options: Any
+    ) -> None:
         self._id = settings.vehicle.id
         fixed = {"vehicle.id": self._id}
         super().__init__(f"{self._id}_bridge", settings, fixed=fixed, **node_options)
@@ -58,42 +64,36 @@ class BridgeNode(Shell):
                 message_class, driver, self._on_driver, _PROFILES[bridge.input_qos]
             )
         if not vehicle.shadow:
-            self._connect_to_hrcs()
+            self._connect_to_hrcs(radio or RadioOptions())
         self._simulated_s, self._last_clock_s = 0.0, math.inf
         start_timer = self.create_timer if self.simulated_time else self.steady_timer
         start_timer(period_s, self._on_timer)
 
-    def _connect_to_hrcs(self) -> None:
+    def _connect_to_hrcs(self, radio: RadioOptions) -> None:
         self._overrides = self.create_publisher(
             ros_type(Override), topics.override(self._id), qos.COMMAND
         )
-        self._announcements = self.create_publisher(
-            ros_type(Announcement), topics.ANNOUNCEMENTS, qos.RADIO
-        )
-        for record_class, topic, callback, profile in (
+        self._radio = Radio(self, radio)
+        self._radio.offer(Announcement, topics.ANNOUNCEMENTS)
+        self._radio.introduce()
+        for kind, topic, hear, profile in (
             (Command, topics.command, self._on_command, qos.COMMAND),
-            (Status, topics.status, self._on_status, qos.RELIABLE),
-            (Announcement, topics.last_word, self._on_last_word, qos.COMMAND),
+            (Status, topics.status, self._bridge.hear_status, qos.RELIABLE),
+            (Announcement, topics.last_word, self._bridge.hear_last_word, qos.COMMAND),
         ):
-            self.create_subscription(ros_type(record_class), topic(self._id), callback, profile)
+            callback = partial(_pass_on, kind, hear)
+            self.create_subscription(ros_type(kind), topic(self._id), callback, profile, raw=True)
 
     def _on_driver(self, message: Any) -> None:
         self._bridge.hear_driver(message, self._steady_s())
         self._send()
 
-    def _on_command(self, message: Any) -> None:
+    def _on_command(self, command: Command) -> None:
         steady_s = self._steady_s()
         was_engaged = self._bridge.engaged(steady_s)
-        self._bridge.hear_command(from_message(message, Command), steady_s)
+        self._bridge.hear_command(command, steady_s)
         if was_engaged or self._bridge.engaged(steady_s):
             self._send()
-
-    def _on_status(self, message: Any) -> None:
-        self._bridge.hear_status(message)  # it has the record's fields, and few of them are read
-
-    def _on_last_word(self, message: Any) -> None:
-        with suppress(ValueError):  # a number that names no phase must not end the bridge
-            self._bridge.hear_last_word(from_message(message, Announcement))
 
     def _on_timer(self) -> None:
         steady_s, now_s = self._steady_s(), self.now_s()
@@ -104,7 +104,7 @@ class BridgeNode(Shell):
             return
         self._tell_the_controller(steady_s, now_s)
         if (stop := self._bridge.announcement(steady_s, now_s)) is not None:
-            self._announcements.publish(to_ros(stop))
+            self._radio.send(topics.ANNOUNCEMENTS, [stop])
         level, summary = ERROR, trouble
         if self._bridge.cause(steady_s) == Cause.DRIVER:
             level, summary = WARN, "the driver holds the car back"
@@ -136,7 +136,7 @@ class BridgeNode(Shell):
 
     def _tell_the_controller(self, steady_s: float, now_s: float) -> None:
         if not self.settings.vehicle.shadow and (word := self._bridge.override(steady_s, now_s)):
-            self._overrides.publish(to_ros(word))
+            self._overrides.publish(cdr.encode(word))
 
     def finish(self) -> None:
         """Leave the car braking, if it depends on the bridge, and say so."""
@@ -145,12 +145,20 @@ class BridgeNode(Shell):
         if message is None or self.settings.vehicle.shadow:
             return
         self._output.publish(message)
-        self._overrides.publish(to_ros(Override(now_s, Cause.WATCHDOG)))
+        self._overrides.publish(cdr.encode(Override(now_s, Cause.WATCHDOG)))
         stop = self._bridge.last_announcement(steady_s, now_s)
         for _ in range(0 if stop is None else _LAST_REPEATS):
-            self._announcements.publish(to_ros(stop))
+            self._radio.send(topics.ANNOUNCEMENTS, [stop])
             time.sleep(1.0 / self.settings.protocol.rate_hz)
         self.deliver(self._output, self._overrides)
+
+
+def _pass_on(kind: type, hear: Callable[[Any], None], data: bytes) -> None:
+    try:
+        record: Any = cdr.decode(data, kind)
+    except ValueError:  # such as a number that names no phase, which must not end the bridge
+        return
+    hear(record)
 
 
 def _output_qos(settings: BridgeSettings) -> str:

@@ -14,11 +14,14 @@ def vehicle_node(argv: Sequence[str] | None = None) -> int:
     def build(arguments: list[str]) -> list[Any]:
         parser = Arguments("vehicle_node", "Drive one car.", "vehicle_node --config car.yaml")
         parser.add_record_option()
+        parser.add_radio_options()
         settings, options = parser.read(arguments)
 
         from hrcs_vehicle.ros.vehicle_node import VehicleNode
 
-        return [VehicleNode(settings, settings.vehicle.id, record=options.record)]
+        return [
+            VehicleNode(settings, settings.vehicle.id, record=options.record, radio=options.radio)
+        ]
 
     return run(build, argv)
 
@@ -30,12 +33,13 @@ def bridge_node(argv: Sequence[str] | None = None) -> int:
         parser = Arguments(
             "bridge_node", "Put commands into the car's messages.", "bridge_node --config car.yaml"
         )
-        settings, _ = parser.read(arguments)
+        parser.add_radio_options()
+        settings, options = parser.read(arguments)
         if settings.bridge.preset == "none":
             return []
 
         from hrcs_vehicle.ros.bridge_node import BridgeNode
 
-        return [BridgeNode(settings)]
+        return [BridgeNode(settings, options.radio)]
 
     return run(build, argv)

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 
 from hrcs_core.records import Fix
 from hrcs_core.ros.inbox import Inbox
 from hrcs_core.ros.shell import Shell
-from hrcs_vehicle.ros.wiring import Input, car_topic, wiring_fault
+from hrcs_vehicle.ros.wiring import Input, car_topic
 from hrcs_vehicle.sensing.fixes import FixAssembler, Pose, Velocity
 from hrcs_vehicle.sensing.frames import Transform, rotation_matrix
 
@@ -37,7 +38,7 @@ class Localisation:
             durability=DurabilityPolicy[odometry.durability.upper()],
         )
         self._node, self._assembler = node, FixAssembler(node.settings)
-        self._inputs: list[Input] = []
+        self.inputs: list[Input] = []
         self._transforms: list[Inbox[list[Transform]]] = []
         self._no_tf = ""
 
@@ -46,10 +47,11 @@ class Localisation:
                 vehicle_id, f"odometry.{prefix}topic", getattr(odometry, f"{prefix}topic")
             )
             name = getattr(odometry, f"{prefix}message_type")
-            self._inputs.append(Input(topic, name, profile, f"odometry.{prefix}message_type", True))
+            self.inputs.append(Input(topic, name, profile, f"odometry.{prefix}message_type", True))
             package, _, message = name.split("/")
             kind = getattr(importlib.import_module(f"{package}.msg"), message)
-            return Inbox(node, read, topic, profile, message_class=kind, wakes=_WAKES, **options)
+            reader = partial(_read_message, kind=kind, read=read)
+            return Inbox(node, kind, topic, profile, read=reader, wakes=_WAKES, **options)
 
         self._poses: Inbox[Pose] = subscribe("", pose_of, on_arrival=on_pose)
         self._velocities: list[Inbox[Velocity]] = []
@@ -79,9 +81,9 @@ class Localisation:
         return assembler.take(self._node.now_s() or 0.0)
 
     def fault(self) -> str:
-        """What is wrong with these topics, or with what comes on them."""
+        """What is wrong with what comes on these topics."""
         no_tf = self._no_tf if self._assembler.fault.startswith("odometry is in frame") else ""
-        return wiring_fault(self._node, self._inputs) or no_tf or self._assembler.fault
+        return no_tf or self._assembler.fault
 
     def _listen_to_tf(self) -> None:
         """Only when it is needed, since a whole car's `/tf` costs time in every tick."""
@@ -93,9 +95,12 @@ class Localisation:
             return
         for topic, profile in _TF_TOPICS.items():
             read = partial(transforms_of, static=topic == "/tf_static")
-            self._transforms.append(
-                Inbox(self._node, read, topic, profile, message_class=TFMessage)
-            )
+            reader = partial(_read_message, kind=TFMessage, read=read)
+            self._transforms.append(Inbox(self._node, TFMessage, topic, profile, read=reader))
+
+
+def _read_message(data: bytes, kind: type, read: Callable[[Any], Any]) -> Any:
+    return read(deserialize_message(data, kind))
 
 
 def pose_of(message: Any) -> Pose:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections import deque
 from dataclasses import replace
@@ -15,7 +14,8 @@ from std_srvs.srv import Trigger
 from hrcs_core import topics
 from hrcs_core.junction import build_junction
 from hrcs_core.message_fields import type_name
-from hrcs_core.messages import ros_type, to_ros
+from hrcs_core.messages import ros_type
+from hrcs_core.recording.cdr import encode
 from hrcs_core.records import (
     Announcement,
     Command,
@@ -29,24 +29,18 @@ from hrcs_core.records import (
     Status,
 )
 from hrcs_core.ros import qos
+from hrcs_core.ros.arguments import RadioOptions
 from hrcs_core.ros.inbox import Inbox
-from hrcs_core.ros.shell import (
-    DIAGNOSTICS_PERIOD_S,
-    ERROR,
-    OK,
-    WARN,
-    Shell,
-    diagnostic,
-    fresh_identity,
-)
+from hrcs_core.ros.shell import ERROR, Shell, diagnostic, fresh_identity
 from hrcs_core.settings import Settings
-from hrcs_core.wellformed import newer
 from hrcs_vehicle.bridge.arbiter import full_brake
 from hrcs_vehicle.control.gains import with_tunings
 from hrcs_vehicle.controller import Controller
+from hrcs_vehicle.ros.link import CarLink
 from hrcs_vehicle.ros.localisation import Localisation
 from hrcs_vehicle.ros.pacing import Pacer
-from hrcs_vehicle.ros.wiring import Input, wiring_fault
+from hrcs_vehicle.ros.reporting import Reporter, summary_of
+from hrcs_vehicle.ros.wiring import Input, Wiring
 from hrcs_vehicle.safety.drivability import check_car
 from hrcs_vehicle.states import UNDER_WAY
 
@@ -80,6 +74,7 @@ class VehicleNode(Shell):
         stepped: bool = False,
         record: Path | None = None,
         boot: int | None = None,
+        radio: RadioOptions | None = None,
         **node_options: Any,
     ) -> None:
         name = f"{vehicle_id}_controller"
@@ -91,12 +86,11 @@ class VehicleNode(Shell):
         self._requests: deque[Request] = deque()
         self._status: Status | None = None
         self._override = Override()
-        self._commanding = self._uncontrolled = False
-        self._reported_s = -math.inf
-        self._logged = ""
-        self._slowest_ms = 0.0
+        self._commanding = False
+        self._recorded_roster: Roster | None = None
         self._advertise()
         try:
+            self._link = CarLink(self, radio or RadioOptions(), vehicle_id)
             self._controller = Controller(self.settings, vehicle_id, boot or fresh_identity())
             if not stepped:
                 for route, refusal in check_car(self.settings).items():
@@ -110,18 +104,24 @@ class VehicleNode(Shell):
             self.failure = f"{type(error).__name__}: {error}"
             self.finish()
             raise
+        self._reporter = Reporter(self, self._controller, self._link, self._undecodable)
+        if not stepped:
+            self._link.radio.introduce()
         if not (stepped or self.simulated_time or self.settings.protocol.fail_safe):
             self.get_logger().warning(_FLOW_WARNING)
 
     @property
     def received(self) -> int:
-        """How many fixes, rosters, missions and overrides have come since the start."""
+        """How many fixes, updates, missions and overrides have come since the start."""
         return sum(inbox.received for inbox in self._inboxes)
 
     @property
     def _inboxes(self) -> tuple[Inbox[Any], ...]:
         sensors = [self._fixes] if isinstance(self._fixes, Inbox) else self._fixes.inboxes
-        return *sensors, self._rosters, self._missions, self._overrides
+        return *sensors, *self._link.inboxes, self._missions, self._overrides
+
+    def _undecodable(self) -> int:
+        return sum(inbox.undecodable for inbox in self._inboxes)
 
     def request(self, request: Request) -> bool:
         """Queue a request for the next tick, if there is room. An emergency stop goes first."""
@@ -132,9 +132,11 @@ class VehicleNode(Shell):
             self._requests.append(request)
         return has_room
 
-    def step(self, now_s: float) -> bool:
-        """Tick at this time, and say whether an announcement went out."""
-        return self._tick(now_s)
+    def step(self, now_s: float) -> list[str]:
+        """Tick at this time, and give the topic of each message that went to the radio."""
+        self._link.radio.sent = []
+        self._tick(now_s)
+        return self._link.radio.sent
 
     def _advertise(self) -> None:
         vehicle_id = self._id
@@ -144,11 +146,6 @@ class VehicleNode(Shell):
         if not self._shadow:
             self._commands = self.create_publisher(
                 ros_type(Command), topics.command(vehicle_id), qos.COMMAND
-            )
-            self._announcements = self.create_publisher(
-                ros_type(Announcement),
-                topics.ANNOUNCEMENTS,
-                qos.RELIABLE if self.stepped else qos.RADIO,
             )
             self._last_words = self.create_publisher(
                 ros_type(Announcement),
@@ -164,7 +161,6 @@ class VehicleNode(Shell):
         if self.stepped:
             every = qos.RELIABLE.depth
             self._fixes = Inbox(self, Fix, odometry, qos.RELIABLE, wakes=every)
-            self._rosters = Inbox(self, Roster, topics.ROSTER, qos.RELIABLE, wakes=every)
             self._missions = Inbox(self, Mission, mission, qos.RELIABLE, wakes=every)
             self._overrides = Inbox(self, Override, override, qos.RELIABLE, wakes=every)
             return
@@ -174,11 +170,11 @@ class VehicleNode(Shell):
         latched = self.settings.vehicle.mission_durability == "transient_local"
         profile = qos.LATCHED if latched else qos.COMMAND
         self._missions = Inbox(self, Mission, mission, profile)
-        self._mission_input = Input(mission, type_name(Mission), profile)
         self._overrides = Inbox(self, Override, override, qos.NEWEST)
         self._fixes = Localisation(self, self._on_odometry)
-        # One wake, so that a roster is usually decoded before the tick and not inside it.
-        self._rosters = Inbox(self, Roster, topics.ROSTER, qos.NEWEST, wakes=1)
+        self._wiring = Wiring(
+            self, [*self._fixes.inputs, Input(mission, type_name(Mission), profile)]
+        )
         self._timer = self.steady_timer(self._period_s, self._on_timer)
         if self.simulated_time:
             self.get_logger().info("on simulated time: nothing is sent before the first /clock")
@@ -196,12 +192,9 @@ class VehicleNode(Shell):
     def _on_request(
         self, request: Request, granted: tuple[State, ...], _: Any, response: Any
     ) -> Any:
-        if request is Request.ENABLE and self._controller.bar_to_control:
-            self._tick_now(by_timer=True)  # its first odometry may be waiting
-            if self._status is not None and (bar := self._controller.bar_to_control):
-                response.success = False
-                response.message = self._summary(replace(self._status, reason=bar.text))
-                return response
+        if request is Request.ENABLE and (bar := self._bar_to_enable()):
+            response.success, response.message = False, bar
+            return response
         if not self.request(request):
             response.success, response.message = False, "too many requests wait for a tick"
             return response
@@ -211,9 +204,18 @@ class VehicleNode(Shell):
             response.success, response.message = True, "will be applied at the next tick"
         else:
             response.success = self._status.state in granted
-            response.message = self._summary(self._status)
+            response.message = summary_of(self._status, self._shadow)
             response.success &= request is not Request.ENABLE or not self._controller.uncontrolled
         return response
+
+    def _bar_to_enable(self) -> str:
+        if self._controller.bar_to_control:
+            self._tick_now(by_timer=True)  # its first odometry may be waiting
+        fault = self._controller.bar_to_control
+        reason = fault.text if fault else "" if self._link.is_heard else self._reporter.link_trouble
+        if self._status is None or not reason:
+            return ""
+        return summary_of(replace(self._status, reason=reason), self._shadow)
 
     def _pace_s(self) -> float:
         return (self.now_s() or 0.0) if self.simulated_time else time.monotonic()
@@ -225,6 +227,7 @@ class VehicleNode(Shell):
         elif self._status is None or now_s != self._status.stamp_s or not self.simulated_time:
             self._pacer.ticked(self._pace_s(), by_timer)
             self._tick(None)
+            self._wiring.review()
             self._set_timer()
 
     def _set_timer(self) -> None:
@@ -232,7 +235,7 @@ class VehicleNode(Shell):
         self._timer.timer_period_ns = int(wait_s * 1e9)
         self._timer.reset()
 
-    def _tick(self, step_s: float | None) -> bool:
+    def _tick(self, step_s: float | None) -> None:
         inputs = self._gather(step_s)
         command = self._controller.control(inputs)
         self._send(command)
@@ -242,31 +245,22 @@ class VehicleNode(Shell):
             status = replace(status, solve_ms=1e3 * (time.perf_counter() - started_s))
         if self._shadow:
             announcement = None
-        if announcement is not None:
+        message = None if announcement is None else encode(announcement)
+        if message is not None:
             # The bridge's copy goes first: it must never know less than the other cars do.
-            message = to_ros(announcement)
             self._last_words.publish(message)
-            self._announcements.publish(message)
-        self._statuses.publish(to_ros(status))
+        self._statuses.publish(encode(status))
+        self._link.send(message, self._controller.receipt(), status)
         self._record_tick(inputs, announcement, status)
-        before, self._status = self._status, status
-        self._slowest_ms = max(self._slowest_ms, status.solve_ms)
-        alarm, self._uncontrolled = self._uncontrolled, self._controller.uncontrolled
-        changed = before is None or before.state is not status.state or alarm != self._uncontrolled
-        since_s = abs(status.stamp_s - self._reported_s)
-        if changed or since_s >= DIAGNOSTICS_PERIOD_S or status.request is Request.SHUT_DOWN:
-            self._report(status)
-        return announcement is not None
+        self._status = status
+        self._reporter.note(status)
 
     def _gather(self, step_s: float | None) -> Inputs:
         fixes = tuple(self._fixes.take())
         wiring = ""
         if isinstance(self._fixes, Localisation):
-            wiring = self._fixes.fault() or wiring_fault(self, [self._mission_input])
-        roster = None
-        for candidate in self._rosters.take():
-            if roster is None or newer(candidate, roster):
-                roster = candidate
+            wiring = self._wiring.fault() or self._fixes.fault()
+        roster, updates = self._link.take()
         missions = self._missions.take()
         self._override = [self._override, *self._overrides.take()][-1]
         return Inputs(
@@ -278,11 +272,12 @@ class VehicleNode(Shell):
             mission=missions[-1] if missions else Mission(),
             override=self._override,
             wiring_fault=wiring,
+            updates=updates,
         )
 
     def _send(self, command: Command) -> None:
         if not self._shadow:
-            self._commands.publish(to_ros(command))
+            self._commands.publish(encode(command))
             self._commanding = command.active
 
     def _has_planned(self, status: Status) -> bool:
@@ -294,52 +289,17 @@ class VehicleNode(Shell):
         self, inputs: Inputs, announcement: Announcement | None, status: Status
     ) -> None:
         messages: list[tuple[str, Any]] = [(topics.odometry(self._id), f) for f in inputs.fixes]
-        if inputs.roster is not None:
-            messages.append((topics.ROSTER, inputs.roster))
+        messages += [(topics.link(self._id), update) for update in inputs.updates]
+        # Replay needs only the updates. The copy that the car made of them shows the other cars.
+        roster = inputs.roster or self._controller.roster
+        if roster is not None and roster is not self._recorded_roster:
+            self._recorded_roster = roster
+            messages.append((topics.ROSTER, roster))
         if not self._shadow:
             messages.append((topics.command(self._id), status.command))
         if announcement is not None:
             messages.append((topics.ANNOUNCEMENTS, announcement))
         self.record(inputs.now_s, [*messages, (topics.status(self._id), status)])
-
-    def _summary(self, status: Status) -> str:
-        state = status.state.name + (" (shadow)" if self._shadow else "")
-        return f"{state}: {status.reason}" if status.reason else state
-
-    def _report(self, status: Status) -> None:
-        summary = self._summary(status)
-        level = WARN if status.supervisor_active else OK
-        if self._slowest_ms > 1e3 * self._period_s:
-            level = WARN
-            summary += f"; planning took {self._slowest_ms:.0f} ms, longer than a tick"
-        if self._controller.bar_to_control:
-            level = WARN
-        if status.state in (State.FAULT, State.EMERGENCY) or self._controller.uncontrolled:
-            level = ERROR
-        undecodable = sum(box.undecodable for box in self._inboxes)
-        values = {
-            "state": status.state.name,
-            "reason": status.reason,
-            "route": status.route,
-            "position_m": f"{status.position_m:.2f}",
-            "speed_mps": f"{status.speed_mps:.2f}",
-            "entry_speed_mps": f"{status.entry_speed_mps:.2f}",
-            "roster_age_s": f"{status.roster_age_s:.2f}",
-            "slowest_solve_ms": f"{self._slowest_ms:.1f}",
-            "supervisor_interventions": status.supervisor_interventions,
-            "tube_exits": status.tube_exits,
-            "dropped_messages": status.dropped_messages + undecodable,
-        }
-        self.report(status.stamp_s, [diagnostic(self._id, level, summary, values)])
-        self._reported_s, self._slowest_ms = status.stamp_s, 0.0
-        if summary != self._logged and not self.stepped:
-            self._logged = summary
-            if level == OK:
-                self.get_logger().info(summary)
-            elif level == WARN:
-                self.get_logger().warning(summary)
-            else:
-                self.get_logger().error(summary)
 
     def finish(self) -> None:
         """Brake if this node is driving or has failed, and wait until the car has heard."""

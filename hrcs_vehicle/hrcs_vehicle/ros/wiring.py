@@ -5,7 +5,8 @@ DDS says nothing when a publisher's type or quality of service does not match: n
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from rclpy.exceptions import NameValidationException
@@ -14,6 +15,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from hrcs_core.errors import InputError
+
+_REVIEW_PERIOD_S = 0.5
 
 
 class Input(NamedTuple):
@@ -27,7 +30,7 @@ class Input(NamedTuple):
 
 
 def car_topic(vehicle_id: str, key: str, name: str) -> str:
-    """The topic of a setting. Cars share a domain, so a relative name goes under the car's id."""
+    """The topic of a setting. Cars may share a domain, so a relative name goes under its id."""
     topic = name if name.startswith("/") else f"{vehicle_id}/{name}"
     try:
         validate_full_topic_name("/" + topic.removeprefix("/"))
@@ -36,8 +39,31 @@ def car_topic(vehicle_id: str, key: str, name: str) -> str:
     return topic
 
 
-def wiring_fault(node: Node, inputs: Iterable[Input]) -> str:
-    """The first thing that is wrong with these inputs' publishers; empty if there is none."""
+class Wiring:
+    """Watches the publishers of some inputs. Counting them is cheap, and describing them is not."""
+
+    def __init__(self, node: Node, inputs: Sequence[Input]) -> None:
+        self._node, self._inputs = node, inputs
+        self._topics = [node.resolve_topic_name(each.topic) for each in inputs]
+        self._counts: list[int] = []
+        self._fault, self._due_s = "", 0.0
+
+    def fault(self) -> str:
+        """The first thing that is wrong with them; empty if there is none."""
+        counts = [self._node.handle.get_count_publishers(topic) for topic in self._topics]
+        if counts != self._counts:
+            self._counts, self._due_s = counts, 0.0
+            self.review()
+        return self._fault
+
+    def review(self) -> None:
+        """Look closely, if that is due: one publisher may have taken another's place."""
+        if time.monotonic() >= self._due_s:
+            self._due_s = time.monotonic() + _REVIEW_PERIOD_S
+            self._fault = _first_fault(self._node, self._inputs)
+
+
+def _first_fault(node: Node, inputs: Sequence[Input]) -> str:
     for wanted in inputs:
         topic = node.resolve_topic_name(wanted.topic)
         publishers = node.get_publishers_info_by_topic(topic)
