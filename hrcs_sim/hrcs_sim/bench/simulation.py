@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from hrcs_coordinator.relay import Relay
+from hrcs_core.recording import cdr
+from hrcs_core.records import Announcement, Receipt, RosterUpdate
 from hrcs_core.settings import Settings, load_settings, override
 from hrcs_sim.demand.arrivals import poisson_arrivals
+from hrcs_sim.running.nodes import LocalNodes
 from hrcs_sim.running.simulation import simulate
 from hrcs_sim.world.world import World
 from hrcs_vehicle.controller import Controller
@@ -45,7 +47,10 @@ def _traffic(rate_per_hour: float, vehicles: int) -> Settings:
 
 
 def _tick_cost(vehicles: int) -> list[dict[str, float]]:
-    """The controller's time for one tick, planning included, by the number of cars in the zone."""
+    """A car's time for one tick, with decoding and planning, by the number of cars in the zone.
+
+    The cars share this process, so a plan that several hear is checked and sampled only once.
+    """
     bands: dict[int, list[float]] = defaultdict(list)
     for rate, cars in zip(_TICK_RATES_PER_HOUR, (max(vehicles // 4, 1), vehicles), strict=True):
         for in_zone, costs_us in _timed_ticks(_traffic(rate, cars)).items():
@@ -63,24 +68,30 @@ def _tick_cost(vehicles: int) -> list[dict[str, float]]:
 
 
 def _timed_ticks(settings: Settings) -> dict[int, list[float]]:
-    """A run with no radio and no audit, so that only the controllers are on the clock."""
+    """A run with a perfect radio and no audit, in which only the cars' work is on the clock."""
     world = World(settings, poisson_arrivals(settings, 0), 0)
-    relay = Relay(settings, epoch=1, known_empty=True)
+    coordinator = LocalNodes(world)
     controllers: dict[str, Controller] = {}
     costs_us: dict[int, list[float]] = defaultdict(list)
+    sent_up: list[Announcement | Receipt] = []
     while not world.done:
-        roster, statuses, driving_us = relay.tick(world.now_s), {}, []
-        for vehicle_id, sensed in world.sense().items():
+        sensed, packets = world.sense(), defaultdict(list)
+        if sent_down := coordinator.coordinate(sent_up, sensed):
+            for update in sent_down[1]:
+                packets[update.vehicle_id].append(cdr.encode(update))
+        sent_up, statuses, driving_us = [], {}, []
+        for vehicle_id, inputs in sensed.items():
             if vehicle_id not in controllers:
                 controllers[vehicle_id] = Controller(settings, vehicle_id, world.boot(vehicle_id))
-            inputs = replace(sensed, roster=roster)
+            controller = controllers[vehicle_id]
             started_s = time.process_time()
-            command = controllers[vehicle_id].control(inputs)
-            announcement, statuses[vehicle_id] = controllers[vehicle_id].deliberate()
+            updates = tuple(cdr.decode(packet, RosterUpdate) for packet in packets[vehicle_id])
+            command = controller.control(replace(inputs, updates=updates))
+            announcement, statuses[vehicle_id] = controller.deliberate()
+            receipt = controller.receipt()
             if command.active:
                 driving_us.append(1e6 * (time.process_time() - started_s))
-            if announcement is not None:
-                relay.receive(announcement, world.now_s)
+            sent_up += filter(None, (announcement, receipt))
         if driving_us:
             costs_us[len(driving_us)] += driving_us
         world.advance(statuses)

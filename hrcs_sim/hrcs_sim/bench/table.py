@@ -41,5 +41,20 @@ def as_table(figures: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
+def against_table(figures: dict[str, Any]) -> str:
+    labels = {
+        "sim_s": "hrcs sim, s",
+        "analyze_s": "hrcs analyze, s",
+        "replan_speedup": "SOCP time / re-plan time",
+    }
+    lines = [_row("", "this code", "the other", "ratio")]
+    for key, label in labels.items():
+        cells = (f"{figures[key][name]:.2f}" for name in ("this", "other", "ratio"))
+        lines.append(_row(label, *cells))
+    lines.append(f"The other is {figures['against']}. All times are processor time.")
+    lines.append(f"The run is {figures['duration_s']:g} s of traffic, with its bag and report.")
+    return "\n".join(lines)
+
+
 def _row(label: str, *cells: str) -> str:
     return f"{label:<26}" + "".join(f"{cell:>12}" for cell in cells)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+from pathlib import Path
 
 from hrcs_core.errors import InputError
 
@@ -11,7 +12,9 @@ HELP = "Time the planner against the paper's SOCP, and the simulation against re
 EXAMPLE = """\
 hrcs bench
 hrcs bench --json --repeats 200
+hrcs bench --against ../hrcs-0.1.0
 hrcs bench --stop"""
+_DURATION_S = 300.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +29,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="cars in the timed simulation (default: 80)",
     )
     add(
+        "--duration",
+        type=float,
+        metavar="S",
+        help=f"of the traffic that --against simulates and analyses (default: {_DURATION_S:g})",
+    )
+    instead = parser.add_mutually_exclusive_group().add_argument
+    instead(
+        "--against",
+        type=Path,
+        metavar="DIR",
+        help="instead, time sim, analyze and a re-plan beside those of this source tree of HRCS",
+    )
+    instead(
         "--stop",
         nargs="?",
         const=20,
@@ -39,6 +55,10 @@ def run(args: argparse.Namespace) -> int:
     for option in ("repeats", "vehicles"):
         if not 1 <= getattr(args, option) <= 100_000:
             raise InputError(f"--{option}: must be from 1 to 100000")
+    if args.against is not None:
+        return _compare(args)
+    if args.duration is not None:
+        raise InputError("--duration belongs to --against; add that, or leave this out")
     if args.stop is not None:
         return _time_the_stop(args.stop, args.json)
     from hrcs_sim.bench import run_bench
@@ -46,6 +66,18 @@ def run(args: argparse.Namespace) -> int:
 
     figures = run_bench(args.repeats, args.vehicles)
     print(json.dumps(figures, indent=2) if args.json else as_table(figures))
+    return 0
+
+
+def _compare(args: argparse.Namespace) -> int:
+    from hrcs_sim.bench.against import against_figures
+    from hrcs_sim.bench.table import against_table
+
+    duration_s = _DURATION_S if args.duration is None else args.duration
+    if not 1 <= duration_s <= 86_400:
+        raise InputError("--duration: must be from 1 to 86400")
+    figures = against_figures(args.against.expanduser(), duration_s, args.repeats)
+    print(json.dumps(figures, indent=2) if args.json else against_table(figures))
     return 0
 
 
