@@ -5,7 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import json
-from dataclasses import astuple, fields
+from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -32,8 +33,8 @@ def write_outputs(run: Run, folder: str | Path, report: bool = True) -> None:
             text = json.dumps(figures, indent=2, allow_nan=False)
             (folder / name).write_text(text + "\n", encoding="utf-8")
         _write_trace(run, folder / "trace.csv")
-        _write_records(Car, [astuple(car) for car in run.cars], folder / "cars.csv")
-        _write_records(Event, [astuple(event) for event in run.events], folder / "events.csv")
+        _write_records(Car, run.cars, folder / "cars.csv")
+        _write_records(Event, run.events, folder / "events.csv")
         if report:
             from hrcs_analysis.report import render_report  # Plotly is slow to import
 
@@ -63,6 +64,8 @@ def summary_table(run: Run) -> str:
 
 def _printable(text: str) -> str:
     """A name from a bag must not steer a terminal, or start a new line."""
+    if text.isprintable():
+        return text
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
@@ -82,11 +85,12 @@ def as_text(text: str) -> str:
     return ";".join("'" + p if p.lstrip(' "')[:1] in tuple("=+-@") else p for p in parts)
 
 
-def _write_records(kind: type, rows: list[tuple[object, ...]], path: Path) -> None:
+def _write_records(kind: type, records: Sequence[object], path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(field.name for field in fields(kind))
-        writer.writerows(map(_cell, row) for row in rows)
+        names = [field.name for field in fields(kind)]
+        writer.writerow(names)
+        writer.writerows([_cell(getattr(record, name)) for name in names] for record in records)
 
 
 def _write_trace(run: Run, path: Path) -> None:
@@ -101,8 +105,10 @@ def _write_trace(run: Run, path: Path) -> None:
             label, size = names.getvalue(), f"{trace.length_m:g},{trace.width_m:g}"
             columns = (trace.time_s, trace.position_m, trace.speed_mps, trace.force_n)
             pose = (trace.x_m - centre_x, trace.y_m - centre_y, trace.heading_rad)
-            file.writelines(
-                f"{t:.6f},{label},{s:.4f},{v:.4f},{'' if f != f else format(f, '.3f')},"
-                f"{x:.4f},{y:.4f},{heading:.5f},{size}\n"
-                for t, s, v, f, x, y, heading in np.column_stack((*columns, *pose)).tolist()
+            # One template for all of a car's rows. "%.0s" leaves an unknown force empty.
+            known, unknown = (
+                f"%.6f,{label.replace('%', '%%')},%.4f,%.4f,{force},%.4f,%.4f,%.5f,{size}\n"
+                for force in ("%.3f", "%.0s")
             )
+            rows = "".join([unknown if nan else known for nan in np.isnan(trace.force_n).tolist()])
+            file.write(rows % tuple(np.column_stack((*columns, *pose)).ravel().tolist()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from contextlib import suppress
 from typing import IO, Any
 
 import lz4.frame
@@ -32,6 +33,11 @@ def expand(codec: str, source: IO[bytes], target: IO[bytes], limit: int) -> bool
 
 def expanded(codec: str, data: bytes, limit: int) -> bytes:
     """As much of `data` as can be decompressed, up to `limit` bytes."""
+    if codec == "zstd":
+        # A sound chunk is one frame of just this size, and expands in a third of the time at once.
+        with suppress(zstandard.ZstdError):
+            if zstandard.frame_content_size(data) == limit > 0:
+                return zstandard.ZstdDecompressor().decompress(data, allow_extra_data=False)
     target = io.BytesIO()
     expand(codec, io.BytesIO(data), target, limit)
     return target.getvalue()

@@ -46,6 +46,8 @@ class Decoder:
         formats = self._formats.get(topic)
         if formats is None:
             formats = self._formats[topic] = self._formats_of(topic, kind)
+        if len(formats) == 1:
+            return decode(data, kind, formats[0], whole=True)
         if not formats:
             raise ValueError(f"the bag's {topic.type} has other fields than any release's")
         if kind in _OF_THE_LINK:

@@ -6,7 +6,7 @@ import io
 import re
 import struct
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import IO
 
@@ -61,7 +61,7 @@ class _Pass:
         self._schemas: dict[int, Schema] = {}
         self._topics: dict[int, Topic] = {}
         self._selected: dict[int, Topic] = {}
-        self._counts: Counter[int] = Counter()
+        self._counts: dict[int, int] = defaultdict(int)  # quicker to add to than a Counter
         self._damaged_at: list[int] = []
 
     def messages(self) -> Iterator[Message]:
@@ -192,7 +192,7 @@ class _Pass:
             storage.report(f"cut off after {self._size} bytes; read as far as it goes")
         elif not indexed:
             storage.report("its index is damaged or cut off, so its counts cannot be checked")
-        if orphans := self._counts.total() - storage.read.total():
+        if orphans := sum(self._counts.values()) - storage.read.total():
             storage.report(f"{orphans} messages belong to topics whose names are lost")
 
 

@@ -51,7 +51,7 @@ class StatusLog:
     def __init__(self, frame: str) -> None:
         self.last: Status | None = None
         self.foreign_frames: set[str] = set()
-        self._frame = frame
+        self._frame = frame.lstrip("/")
         self._dropped_before = 0
         self._missions: dict[tuple[str, str], int] = {}
         self._ticks = Rows(_TICK_COLUMNS, single_precision=True)
@@ -78,7 +78,7 @@ class StatusLog:
         )
         missions = self._missions
         for fix in status.fixes:
-            if fix.frame.lstrip("/") != self._frame.lstrip("/"):
+            if fix.frame.lstrip("/") != self._frame:
                 self.foreign_frames.add(fix.frame)
                 continue
             mission = missions.setdefault((status.route, status.vehicle_type), len(missions))
@@ -107,11 +107,12 @@ class StatusLog:
             self._dropped_before += last.dropped_messages
         # The counters start again with each crossing, and mean nothing outside one.
         elif last is not None and status.crossing in (0, last.crossing):
-            interventions = max(interventions - last.supervisor_interventions, 0)
-            exits = max(exits - last.tube_exits, 0)
-            plans = max(plans - last.plans, 0)
-        if interventions or exits or plans or status.solve_ms:
-            self._counts.add(status.stamp_s, interventions, exits, plans, status.solve_ms)
+            interventions -= last.supervisor_interventions
+            exits -= last.tube_exits
+            plans -= last.plans
+        if interventions > 0 or exits > 0 or plans > 0 or status.solve_ms:
+            rises = max(interventions, 0), max(exits, 0), max(plans, 0)
+            self._counts.add(status.stamp_s, *rises, status.solve_ms)
 
     def diary(self) -> Diary:
         ticks, _ = self._ticks.take()
