@@ -45,3 +45,49 @@ def test_the_stop_is_timed_through_the_real_programs(ros):
     assert child.wait() == 0, child.output
     figures = json.loads(child.output)
     assert figures["stop_cars"] == 4 and figures["stop_max_ms"] > 0
+
+
+def tree_whose_command_is(folder, source):
+    """A source tree with empty packages, but for this `python -m hrcs_sim`."""
+    for name in ("hrcs_core", "hrcs_vehicle", "hrcs_coordinator", "hrcs_analysis", "hrcs_sim"):
+        (folder / name / name).mkdir(parents=True)
+        (folder / name / name / "__init__.py").touch()
+    (folder / "hrcs_sim" / "hrcs_sim" / "__main__.py").write_text(source)
+    return str(folder)
+
+
+def test_each_side_of_a_comparison_runs_its_own_tree(tmp_path, monkeypatch, capsys):
+    pytest.importorskip("cvxpy", reason="needs the extra `bench`")
+    from hrcs_sim.bench.table import against_table
+
+    this = tree_whose_command_is(tmp_path / "this", """print('{"speedup": 15.0}')""")
+    other = tree_whose_command_is(tmp_path / "other", """print('{"speedup": 10.0}')""")
+    monkeypatch.syspath_prepend(f"{this}/hrcs_sim")
+    assert main(["bench", "--against", other, "--duration", "5", "--json"]) == 0
+    figures = json.loads(capsys.readouterr().out)
+    assert figures["replan_speedup"] == {"this": 15.0, "other": 10.0, "ratio": 1.5}
+    for row in (figures["sim_s"], figures["analyze_s"]):
+        assert row["ratio"] == row["this"] / row["other"] > 0.0
+    assert "5 s of traffic" in against_table(figures)
+
+
+def test_a_run_that_fails_is_not_taken_for_a_quick_one(tmp_path, capsys):
+    pytest.importorskip("cvxpy", reason="needs the extra `bench`")
+    other = tree_whose_command_is(tmp_path, "raise SystemExit('out of order')")
+    assert main(["bench", "--against", other]) == 2
+    assert "ended with status 1: out of order" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--against", "nowhere"], "nowhere: not a source tree of HRCS"),
+        (["--against", ".", "--duration", "nan"], "--duration: must be"),
+        (["--duration", "60"], "--duration belongs to --against"),
+        (["--against", ".", "--stop"], "not allowed with"),
+    ],
+)
+def test_a_comparison_that_means_nothing_is_refused(words, cause, capsys):
+    pytest.importorskip("cvxpy", reason="needs the extra `bench`")
+    assert main(["bench", *words]) == 2
+    assert cause in capsys.readouterr().err
