@@ -15,7 +15,6 @@ from hrcs_core.records import (
     Inputs,
     Receipt,
     Request,
-    Roster,
     State,
     Status,
 )
@@ -107,11 +106,6 @@ class Controller:
     def receipt(self) -> Receipt | None:
         """After `deliberate`: the answer to the coordinator's updates, when one is due."""
         return self._link.receipt(self._inputs.now_s, self._crossings.wishes)
-
-    @property
-    def roster(self) -> Roster | None:
-        """The newest roster that the car has had, or rebuilt."""
-        return self._link.roster
 
     @property
     def bar_to_control(self) -> Fault | None:

@@ -24,7 +24,6 @@ from hrcs_core.records import (
     Mission,
     Override,
     Request,
-    Roster,
     State,
     Status,
 )
@@ -87,7 +86,6 @@ class VehicleNode(Shell):
         self._status: Status | None = None
         self._override = Override()
         self._commanding = False
-        self._recorded_roster: Roster | None = None
         self._advertise()
         try:
             self._link = CarLink(self, radio or RadioOptions(), vehicle_id)
@@ -290,11 +288,9 @@ class VehicleNode(Shell):
     ) -> None:
         messages: list[tuple[str, Any]] = [(topics.odometry(self._id), f) for f in inputs.fixes]
         messages += [(topics.link(self._id), update) for update in inputs.updates]
-        # Replay needs only the updates. The copy that the car made of them shows the other cars.
-        roster = inputs.roster or self._controller.roster
-        if roster is not None and roster is not self._recorded_roster:
-            self._recorded_roster = roster
-            messages.append((topics.ROSTER, roster))
+        # Never the car's own copy: by its old entries, the audit would take cars to have vanished.
+        if inputs.roster is not None:
+            messages.append((topics.ROSTER, inputs.roster))
         if not self._shadow:
             messages.append((topics.command(self._id), status.command))
         if announcement is not None:
