@@ -40,6 +40,7 @@ class Mode(Enum):
     LEFT = auto()  # over, and kept only to be signed off
 
 
+_COMMITTED = (Mode.COMMITTED, Mode.OFF_PLAN)
 _PHASES = {
     Mode.WAITING: Phase.WAITING,
     Mode.UNCONTROLLED: Phase.STOPPING,
@@ -82,7 +83,7 @@ class Crossing:
 
     @property
     def committed(self) -> bool:
-        return self.mode in (Mode.COMMITTED, Mode.OFF_PLAN)
+        return self.mode in _COMMITTED
 
     @property
     def wait(self) -> Wait | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,17 +43,21 @@ class Motion:
 
     def times_at(self, position_m: Floats) -> Floats:
         """About when it is at each place; exact at the knots."""
-        return np.asarray(np.interp(position_m, self.position_m, self.time_s))
+        return np.asarray(np.interp(position_m, self._arrays.position_m, self._arrays.time_s))
 
     def time_at(self, position_m: float) -> float:
         beyond_m = max(position_m - self.position_m[-1], 0.0)
-        within_s = float(np.interp(position_m, self.position_m, self.time_s))
+        within_s = float(np.interp(position_m, self._arrays.position_m, self._arrays.time_s))
         return within_s + beyond_m / max(self.speed_mps[-1], 1e-3)
 
     def speeds_at(self, position_m: Floats) -> Floats:
-        return np.asarray(
-            np.sqrt(np.interp(position_m, self.position_m, np.square(self.speed_mps)))
-        )
+        squares = np.square(self._arrays.speed_mps)
+        return np.asarray(np.sqrt(np.interp(position_m, self._arrays.position_m, squares)))
+
+    @cached_property
+    def _arrays(self) -> Plan:
+        """Lists are quicker to read one state from, and arrays for many."""
+        return Plan(np.array(self.time_s), np.array(self.position_m), np.array(self.speed_mps))
 
     def between(self, start_s: float, end_s: float) -> Motion:
         """This motion from about `start_s` to exactly `end_s`."""
@@ -101,8 +106,8 @@ class Motion:
 
     def announced(self, tolerance_m: float) -> Plan:
         """The fewest knots found that keep within the tolerance, so that a plan fits one packet."""
-        whole = Plan(np.array(self.time_s), np.array(self.position_m), np.array(self.speed_mps))
-        np.maximum.accumulate(whole.position_m, out=whole.position_m)
+        knots = self._arrays
+        whole = Plan(knots.time_s, np.maximum.accumulate(knots.position_m), knots.speed_mps)
         times = sample_times(self.time_s[0], self.time_s[-1])
         exact = positions(whole, times)
         nearest = whole.time_s[1:-1].searchsorted(times) + 1

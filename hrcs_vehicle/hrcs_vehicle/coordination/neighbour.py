@@ -81,12 +81,14 @@ class Neighbour:
         self, entry: RosterEntry, relation: Relation, heard_s: float, left_behind: bool
     ) -> None:
         check_state(entry.announcement)
-        if entry.announcement.registration != relation.registration:
+        who = entry.announcement.registration
+        if who is not relation.registration and who != relation.registration:
             raise MalformedError("registration changed within a crossing")
+        self.entry, self.left_behind = entry, left_behind
         self.announcement, self.heard_s = entry.announcement, heard_s
         self.placed, self.lapsed, self.turn = entry.placed, entry.lapsed, entry.turn
-        self.name, self.crossing = relation.registration.vehicle_id, relation.registration.crossing
-        self.body, self.margins = relation.registration.body, relation.registration.margins
+        self.name, self.crossing = who.vehicle_id, who.crossing
+        self.body, self.margins = who.body, who.margins
         self.route, self.same_lane = relation.route, relation.same_lane
         self.extra_gap_m, self.shift_m = relation.extra_gap_m, relation.shift_m
         self.area = relation.conflict

@@ -55,7 +55,7 @@ class Neighbours:
         self.lane_order = LaneOrder(registration.body.length_m, route.top_speed_mps)
         self._junction, self._me, self._headway_s = junction, registration, headway_s
         self._relations: dict[int, Relation] = {}
-        self._newest: dict[int, tuple[Announcement, float]] = {}  # by crossing, and when it came
+        self._newest: dict[int, Neighbour] = {}  # by crossing
         self._unheard: list[Neighbour] = []
         self._screens: dict[int, int] = {}  # for a car ahead, one that is between it and this car
         self._searched: tuple[object, ...] | None = None
@@ -236,13 +236,16 @@ class Neighbours:
         heard = entry.announcement
         relation, heard_s = self._relation(heard.registration), self._time_s
         newest = self._newest.get(heard.registration.crossing)
-        if newest is not None and newest[0].sequence >= heard.sequence:
-            heard_s = newest[1]
+        if newest is not None and newest.announcement.sequence >= heard.sequence:
+            heard_s = newest.heard_s
             # A restarted coordinator repeats what it last stored, which may be older.
-            if newest[0].sequence > heard.sequence:
-                entry = replace(entry, announcement=newest[0])
-        car = Neighbour(entry, relation, heard_s, self._has_left_behind(entry, relation))
-        self._newest[car.crossing] = (car.announcement, heard_s)
+            if newest.announcement.sequence > heard.sequence:
+                entry = replace(entry, announcement=newest.announcement)
+        left_behind = self._has_left_behind(entry, relation)
+        if newest is not None and newest.entry is entry and newest.left_behind == left_behind:
+            return newest  # most updates bring no news of most cars
+        car = Neighbour(entry, relation, heard_s, left_behind)
+        self._newest[car.crossing] = car
         return car
 
     def _has_left_behind(self, entry: RosterEntry, relation: Relation) -> bool:
