@@ -98,7 +98,17 @@ def test_a_car_whose_recorder_failed_is_followed_by_its_announcements():
     ]
     run = collect(*own, *said)
     assert [car.vehicle for car in run.cars] == ["a#1", "b#1", "a#2"]
-    assert not run.summary["vanished"]
+    assert not run.summary["vanished"] and not run.violations
+
+
+def test_a_car_that_announces_on_after_its_hand_over_is_not_a_second_car():
+    own = records([steady("a", "north_straight", 0.0, to_m=260.0)], truth=False)
+    said = [
+        announcement("a", "north_straight", tick, SIMULATION_EPOCH_S + tick / 10, sequence=tick)
+        for tick in range(1, 260)
+    ]
+    run = collect(*own, *said)
+    assert [car.vehicle for car in run.cars] == ["a#1"] and run.safe
 
 
 @pytest.mark.parametrize("truth", [True, False])

@@ -112,6 +112,8 @@ def _pairs(traces: Sequence[Trace]) -> Iterator[_Pair]:
     for leader, follower in neighbours:
         if frozenset((leader, follower)) in seen:
             continue
+        if leader.source != "truth" and leader.vehicle_id == follower.vehicle_id:
+            continue  # one real car, before and after a break in its record
         seen.add(frozenset((leader, follower)))
         ahead, behind = leader.route, follower.route
         if ahead.lane != behind.lane:

@@ -15,6 +15,7 @@ from hrcs_core.junction import Junction
 from hrcs_core.records import Announcement, Phase, Registration
 
 _OUTLASTS_S = 2.0  # more than a killed recorder loses, and than a car announces ahead
+_APART_S = 1e-3  # so that no tick finds one car in two traces, overlapping itself
 
 
 class AnnouncedLog:
@@ -47,7 +48,7 @@ class AnnouncedLog:
     ) -> Iterator[Trace]:
         """A trace for each crossing, or for what comes after its car's `measured` traces.
 
-        A car drives on if only its recorder fails, and the others' bags still hold what it said.
+        A car drives on if only its recorder fails, and the coordinator's bag holds what it said.
         """
         laps = Counter(trace.vehicle_id for trace in measured)
         measured_until_s = {trace.vehicle_id: float(trace.time_s[-1]) for trace in measured}
@@ -64,6 +65,9 @@ class AnnouncedLog:
                 continue
             if not ((sizes >= 0) & (sizes < 1e3)).all():
                 note(f"{car.vehicle_id} was not judged: it announced an impossible size or margin.")
+                continue
+            # In `fail_safe` it announces on past its route's end, where a measured trace stops.
+            if not (time_s[position_m < route.end_m(body.length_m)] > since_s + _OUTLASTS_S).any():
                 continue
             laps[car.vehicle_id] += 1
             poses = np.array([route.body_pose(s, body.length_m) for s in position_m.tolist()])
