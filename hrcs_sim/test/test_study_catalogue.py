@@ -1,10 +1,11 @@
 import json
+import math
 import re
 import shlex
 import subprocess
 import sys
 from collections import Counter
-from dataclasses import replace
+from dataclasses import astuple, replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from hrcs_sim.studies.catalogue import GROUPS, STUDIES
 from hrcs_sim.studies.catalogue.fronts import change_percent
 from hrcs_sim.studies.findings import write_findings
 from hrcs_sim.studies.runner import run_cases
+from hrcs_sim.studies.statistics import jackknife, mean
 
 ROOT = Path(__file__).resolve().parents[2]
 TINY = {"quick": True, "seeds": 1, "overrides": ["traffic.vehicles=2"], "jobs": 1}
@@ -31,10 +33,11 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "name", ["safety", "radio", "junctions", "real-cars", "traffic", "soak", *GROUPS["paper"]]
+    "name", ["safety", "radio", "junctions", "real-cars", "traffic", *GROUPS["paper"]]
 )
 def test_a_study_writes_its_tables_and_figure(name, folder):
-    result = run_study(name, folder, **TINY)
+    only = ["step=0", "step=7", "step=F"] if name == "paper-steps" else []
+    result = run_study(name, folder, only=only, **TINY)
     assert result.failures == []
     page = result.page.read_text(encoding="utf-8")
     assert result.tables and f"hrcs study {name} --quick --seeds 1" in page
@@ -75,16 +78,30 @@ def test_larger_design_bounds_leave_the_true_noise_alone():
     assert tripled.arguments["noise"]["speed_mps"] == 0.1
 
 
-def test_fronts_are_compared_at_equal_time_and_never_extrapolated():
-    def front(seed, *points):
-        return [{"seed": seed, "mean_travel_time_s": s, "mean_energy_kj": kj} for s, kj in points]
+def test_a_point_is_compared_with_the_paired_mean_front_and_never_beyond_it():
+    def run(variant, seed, weight_w, time_s, energy_kj):
+        time_s += 3.0 * seed  # some seeds are far busier than others, on both sides alike
+        labels = {"variant": variant, "seed": seed, "time_weight_w": weight_w}
+        return labels | {"mean_travel_time_s": time_s, "mean_energy_kj": energy_kj}
 
-    baseline = front(0, (10, 200), (14, 100)) + front(1, (10, 200), (11, 100))
-    other = front(0, (12, 135), (16, 45)) + front(1, (12, 50), (13, 40))
-    assert change_percent(other, baseline, "mean_energy_kj") == pytest.approx([-10.0])
-    assert change_percent(other, baseline, "mean_travel_time_s") == pytest.approx(
-        [-100 * 0.6 / 12.6]
+    rows = [run("a", seed, 2e4, 10, 200) for seed in range(5)]
+    rows += [run("a", seed, 2e3, 14, 100) for seed in range(2)]
+    rows += [
+        run(name, seed, 2e4, s, 165) for seed in range(4) for name, s in (("b", 12), ("c", 15))
+    ]
+    energy = change_percent(rows, "b", "a", "a", "mean_energy_kj")
+    assert (energy.mean, energy.half_width) == pytest.approx((10.0, 0.0), abs=1e-9)
+    assert change_percent(rows, "a", "b", "a", "mean_energy_kj").mean == pytest.approx(-100 / 11)
+    assert change_percent(rows, "b", "a", "a", "mean_travel_time_s").mean == pytest.approx(
+        60 / 15.9
     )
+    assert math.isnan(change_percent(rows, "c", "a", "a", "mean_energy_kj").mean)
+
+
+def test_the_jackknife_gives_students_interval_for_a_mean():
+    rows = [{"seed": seed, "x": x} for seed, x in enumerate((1.0, 4.0, 2.0, 9.0))]
+    found = jackknife(rows, lambda rows: mean(rows, "x").mean)
+    assert astuple(found) == pytest.approx(astuple(mean(rows, "x")))
 
 
 def test_the_cars_that_the_study_gives_priority_are_the_ones_that_it_reports(tmp_path):
@@ -121,7 +138,9 @@ def test_the_soak_sees_a_leak(tmp_path, monkeypatch):
         return receive(self, announcement, now_s)
 
     monkeypatch.setattr(Relay, "receive", leaky)
-    (row,) = run_study("soak", tmp_path, **{**TINY, "overrides": ["traffic.vehicles=5"]}).rows
+    result = run_study("soak", tmp_path, **{**TINY, "overrides": ["traffic.vehicles=5"]})
+    (row,) = result.rows
+    assert [line["Cars"] for line in result.tables["safety"].rows] == [5, 5]
     assert (row["finished"], row["deadlocked"]) == (5, False)
     assert row["coordinator_growth_bytes"] == pytest.approx(100_000, rel=0.05)
 

@@ -28,15 +28,17 @@ def scenario_of(case: Case) -> tuple[Settings, list[Arrival]]:
 def simulation(case: Case) -> Metrics:
     """The run that `hrcs sim` gives.
 
-    The argument `noise` replaces what the cars really get. `traces` keeps their motion, and
-    `cars` the times of arrival and entry, and the delay, of each that finished.
+    The argument `noise` replaces what the cars really get, and `paired` goes to the `World`.
+    `traces` keeps the cars' motion, and `cars` the arrival, entry and delay of each that finished.
     """
     from hrcs_sim.running.simulation import simulate
     from hrcs_sim.world.world import World
 
     settings, arrivals = scenario_of(case)
     noise = replace(settings.noise, **case.arguments.get("noise", {}))
-    world = World(settings, arrivals, case.seed, noise=noise)
+    world = World(
+        settings, arrivals, case.seed, noise=noise, paired=bool(case.arguments.get("paired"))
+    )
     run = simulate(settings, arrivals, case.seed, world=world).run
     metrics = judged(run.summary) | _spread(run) | _solves(run)
     metrics |= _throughput([car.junction_exit_s for car in run.cars if car.junction_exit_s])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,6 +43,16 @@ def ratio(tops: Sequence[float], bottoms: Sequence[float]) -> Estimate:
         return Estimate(math.nan, math.nan)
     scatter = estimate((a - b * top / bottom) / bottom for a, b in pairs)
     return Estimate(top / bottom, scatter.half_width)
+
+
+def jackknife(rows: Rows, statistic: Callable[[Rows], float]) -> Estimate:
+    """Any figure of all the runs, with an interval from leaving out one seed at a time."""
+    seeds = {row["seed"] for row in rows}
+    if len(seeds) < 2:
+        return Estimate(statistic(rows), math.nan)
+    parts = [statistic([row for row in rows if row["seed"] != seed]) for seed in sorted(seeds)]
+    error = math.sqrt((len(seeds) - 1) * np.var(parts))
+    return Estimate(statistic(rows), float(stdtrit(len(seeds) - 1, 0.975) * error))
 
 
 def failure_bound(failures: int, runs: int) -> float:

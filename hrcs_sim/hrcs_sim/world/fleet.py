@@ -81,14 +81,17 @@ class Slots:
         self._most = math.inf if most is None else most
         self._noise = noise
 
-    def take(self, settings: Settings) -> Slot | None:
-        """The one that has been free longest, or a new one; None if there may be no more."""
+    def take(self, settings: Settings, number: int = 0) -> Slot | None:
+        """The one that has been free longest, or a new one; None if there may be no more.
+
+        With `number` it is always a new one, of that number.
+        """
         for index, slot in enumerate(self._free):
-            if slot.settings is settings:
+            if slot.settings is settings and not number:
                 return self._free.pop(index)
         if len(self.by_id) - len(self._free) >= self._most:
             return None
-        vehicle_id = f"car_{len(self.by_id) + 1}"
+        vehicle_id = f"car_{number or len(self.by_id) + 1}"
         real = settings if self._noise is None else replace(settings, noise=self._noise)
         offset_s = clock_offset_s(real, self._seed, vehicle_id)
         self.by_id[vehicle_id] = Slot(vehicle_id, settings, real, offset_s)

@@ -31,6 +31,10 @@ class Trip:
         return self.settings.vehicle_types[self.type_name]
 
 
+def uniform_entry_mps(seed: int, number: int, slowest_mps: float, top_mps: float) -> float:
+    return slowest_mps + (top_mps - slowest_mps) * stream(seed, "entry", number).random()
+
+
 def plan_trip(settings: Settings, seed: int, number: int, arrival: Arrival, route: Route) -> Trip:
     arrival_s = arrival.time_s + SIMULATION_EPOCH_S
     speed_mps = top_mps = route.top_speed_mps
@@ -38,7 +42,7 @@ def plan_trip(settings: Settings, seed: int, number: int, arrival: Arrival, rout
     if arrival.speed_mps is not None:
         speed_mps = min(arrival.speed_mps, top_mps)
     elif settings.traffic.entry_speed == "uniform":
-        speed_mps = slowest_mps + (top_mps - slowest_mps) * stream(seed, "entry", number).random()
+        speed_mps = uniform_entry_mps(seed, number, slowest_mps, top_mps)
     wake_s = arrival_s - WAKE_S
     type_name = arrival.type or settings.vehicle.type
     if settings.traffic.run_up_m > 0.0:

@@ -34,7 +34,8 @@ class World:
     Times are those of the arrivals plus `SIMULATION_EPOCH_S`. Controllers are named `car_1`,
     `car_2` and so on, and each drives one crossing after another; with `max_slots`, a car that
     finds them all busy waits outside. `noise` is what cars really get, where that should differ
-    from the bounds that their controllers assume.
+    from the bounds that their controllers assume. With `paired`, each car has a controller of its
+    own, so that its clock's error does not depend on the order in which earlier cars left.
     """
 
     def __init__(
@@ -44,13 +45,14 @@ class World:
         seed: int,
         max_slots: int | None = None,
         noise: NoiseSettings | None = None,
+        paired: bool = False,
     ) -> None:
         junction = build_junction(settings)
         self.settings = settings
         self.cars: list[Car] = []  # on the road
         self.finished = 0
         self.held = False  # the site's operator holds the cars, so standing still is no stall
-        self._seed = seed
+        self._seed, self._paired = seed, paired
         own = CarSettings(settings, len(arrivals))
         self._trips = [
             plan_trip(own.of(n, a.type or settings.vehicle.type), seed, n, a, a.route_in(junction))
@@ -275,7 +277,7 @@ class World:
                 self.cars.append(lane.let_in(*start))
 
     def _start(self, trip: Trip) -> Car | None:
-        slot = self._slots.take(trip.settings)
+        slot = self._slots.take(trip.settings, trip.number if self._paired else 0)
         if slot is None:
             return None
         settings, faults = self.settings.faults, self._faults.pop(trip.number, [])

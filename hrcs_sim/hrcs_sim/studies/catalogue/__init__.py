@@ -8,6 +8,7 @@ from hrcs_sim.studies.catalogue import (
     maps,
     optimality,
     paper,
+    paper_steps,
     priority,
     real_cars,
     soak,
@@ -18,6 +19,7 @@ from hrcs_sim.studies.catalogue import (
 
 _PAPER = (
     paper.CASE,
+    paper_steps.STEPS,
     paper.TUBE,
     fronts.SCHEDULER,
     fronts.HORIZON,

@@ -1,7 +1,14 @@
-"""The paper's energy-time fronts: one curve for each variant, by sweeping the weight on time."""
+"""The paper's energy-time fronts: one curve for each variant, by sweeping the weight on time.
+
+One seed's front is too rough to compare. It has a few points, a swap in the order moves a whole
+run, and near its fast end a tenth of a second is worth several percent of the energy. So a
+comparison sets one variant's mean point, over many seeds, against the other's mean front. That
+front goes through its own mean point on the same seeds, and takes its shape from a few of them.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from itertools import cycle, product
 from typing import Any
@@ -12,12 +19,30 @@ from scipy.interpolate import PchipInterpolator
 from hrcs_sim.studies import figures
 from hrcs_sim.studies.cases import Case, Options
 from hrcs_sim.studies.catalogue.common import RATE, RATES
-from hrcs_sim.studies.catalogue.paper import ENERGY_NOTE, GAP_KEYS, GAP_NOTE, paper_case
+from hrcs_sim.studies.catalogue.paper import (
+    DRAW_NOTE,
+    ENERGY_NOTE,
+    GAP_KEYS,
+    GAP_NOTE,
+    SLOWEST_MPS,
+    paper_case,
+)
 from hrcs_sim.studies.findings import Findings, Study, Table
-from hrcs_sim.studies.statistics import Rows, estimate, grouped, mean, total, where
+from hrcs_sim.studies.statistics import (
+    Estimate,
+    Rows,
+    grouped,
+    jackknife,
+    mean,
+    paired_difference,
+    total,
+    where,
+)
 
 _WEIGHT = "planner.time_weight_w"
 _WEIGHTS_W = (2e3, 6e3, 2e4, 1e5)
+_COMPARED_W = 2e4  # a few percent slower than the fastest, as where the paper compares
+_SHAPE_SEEDS, _FIGURE_SEEDS = 6, 2
 _TIME, _ENERGY = "mean_travel_time_s", "mean_energy_kj"
 _BOUNDS = ("position_m", "speed_mps", "clock_offset_s", "disturbance_mps2")
 _TABLE_IV = {
@@ -26,52 +51,84 @@ _TABLE_IV = {
     3: (13.63, 10.8, 2.60, 1.73, 4.56),
 }
 _MATCH_NOTE = (
-    "Fronts are interpolated and compared seed by seed, at the fastest point that both reach, "
-    "where cars hinder each other most. A seed whose fronts have no such point is left out."
+    f"A comparison sets the slower variant's mean point at {_COMPARED_W / 1e3:g} kJ/s against the "
+    "other's mean front, which is never extrapolated. Its interval is the jackknife's, over seeds."
 )
 
 
-def _curve(rows: Rows, x: str, y: str) -> PchipInterpolator | None:
-    """A front through one seed's runs. It neither overshoots nor extrapolates."""
-    points = sorted({row[x]: row[y] for row in rows if None not in (row[x], row[y])}.items())
+def _points(rows: Rows) -> dict[float, dict[str, float]]:
+    """The mean front, by weight. Each point is placed by its paired distance from the compared."""
+    middle = where(rows, time_weight_w=_COMPARED_W)
+    points = {
+        weight_w: {
+            key: mean(middle, key).mean + paired_difference(runs, middle, key).mean
+            for key in (_TIME, _ENERGY)
+        }
+        for (weight_w,), runs in sorted(grouped(rows, "time_weight_w").items())
+    }
+    return {weight_w: at for weight_w, at in points.items() if math.isfinite(sum(at.values()))}
+
+
+def _on_front(rows: Rows, given: str, value: float, wanted: str) -> float:
+    """Where the mean front has this time or energy. It neither overshoots nor extrapolates."""
+    points = sorted({at[given]: at[wanted] for at in _points(rows).values()}.items())
     if len(points) < 2:
-        return None
-    return PchipInterpolator(*np.array(points).T, extrapolate=False)
+        return math.nan
+    return float(PchipInterpolator(*np.array(points).T, extrapolate=False)(value))
 
 
-def change_percent(rows: Rows, baseline: Rows, of: str) -> list[float]:
-    """For each seed, the change of energy at equal time, or of time at equal energy."""
+def change_percent(rows: Rows, variant: Any, baseline: Any, front: Any, of: str) -> Estimate:
+    """The change of energy at equal time, or of time at equal energy, from `baseline` to `variant`.
+
+    `front` is the one of the two whose front is used. Only seeds that both have count.
+    """
+    other = baseline if front == variant else variant
     at_equal = _TIME if of == _ENERGY else _ENERGY
-    changes = []
-    for (seed,), runs in grouped(rows, "seed").items():
-        ours, theirs = (_curve(each, at_equal, of) for each in (runs, where(baseline, seed=seed)))
-        if ours is not None and theirs is not None:
-            low, high = max(ours.x[0], theirs.x[0]), min(ours.x[-1], theirs.x[-1])
-            if low <= high:
-                fastest = low if at_equal == _TIME else high
-                changes.append(float(100.0 * (ours(fastest) / theirs(fastest) - 1.0)))
-    return changes
+
+    def change(rows: Rows) -> float:
+        point = where(rows, variant=other, time_weight_w=_COMPARED_W)
+        curve = _on_front(where(rows, variant=front), at_equal, mean(point, at_equal).mean, of)
+        ratio = mean(point, of).mean / curve
+        return 100.0 * ((ratio if other == variant else 1.0 / ratio) - 1.0)
+
+    return jackknife(_paired(rows, variant, baseline), change)
+
+
+def _paired(rows: Rows, *variants: Any) -> Rows:
+    middle = where(rows, time_weight_w=_COMPARED_W)
+    seeds = set.intersection(*({r["seed"] for r in where(middle, variant=v)} for v in variants))
+    return [row for row in rows if row["seed"] in seeds and row["variant"] in variants]
 
 
 def _sweep(
-    options: Options, variant: Any, varied: Mapping[str, object], **arguments: Any
+    options: Options,
+    variant: Any,
+    varied: Mapping[str, object],
+    count: int,
+    front: bool,
+    **arguments: Any,
 ) -> list[Case]:
-    weights_w = (_WEIGHTS_W[0], _WEIGHTS_W[2]) if options.quick else _WEIGHTS_W
-    return [
-        paper_case(
-            options,
-            seed,
-            {"variant": variant, "time_weight_w": weight_w},
-            {**varied, _WEIGHT: weight_w},
-            **arguments,
-        )
-        for weight_w, seed in product(weights_w, options.seed_range(3, quick=1))
-    ]
+    """`count` seeds at the compared weight, and a few at the others. Only a `front` needs those."""
+    seeds = options.seed_range(count, quick=1)
+    weights_w = (_WEIGHTS_W[0], _COMPARED_W) if options.quick else _WEIGHTS_W
+    cases = []
+    for weight_w, seed in product(weights_w, seeds):
+        compared = weight_w == _COMPARED_W
+        if compared or seed in seeds[: _SHAPE_SEEDS if front else _FIGURE_SEEDS]:
+            part = "comparison" if compared or front else "figure"
+            labels = {"variant": variant, "time_weight_w": round(weight_w), "part": part}
+            asked = {**varied, _WEIGHT: weight_w}
+            cases.append(paper_case(options, seed, labels, asked, SLOWEST_MPS, **arguments))
+    return cases
 
 
-def _over(key: str, *variants: Any) -> Callable[[Options], list[Case]]:
+def _over(
+    key: str, variants: tuple[Any, ...], fronts: tuple[Any, ...], count: int
+) -> Callable[[Options], list[Case]]:
     return lambda options: [
-        case for each in variants for case in _sweep(options, each, {key: each})
+        case
+        for each in variants
+        for case in _sweep(options, each, {key: each}, count, each in fronts)
     ]
 
 
@@ -80,37 +137,41 @@ def _front(rows: Rows, heading: str, comparison: Table, *notes: str) -> Findings
     lines = []
     # Fronts often coincide, so each gets a hollow marker of its own.
     for ((variant,), runs), marker in zip(grouped(rows, "variant").items(), cycle("os^")):
-        points = [
-            {
-                heading: variant,
-                "Time weight, kJ/s": round(weight_w / 1e3),
-                "Travel time, s": mean(group, _TIME),
-                "Energy, kJ": mean(group, _ENERGY),
-                "Delay, s": mean(group, "mean_delay_s"),
-                "Violations": total(group, "violations"),
-            }
-            for (weight_w,), group in grouped(runs, "time_weight_w").items()
-        ]
-        times, energies = (
-            [p[name].mean for p in points] for name in ("Travel time, s", "Energy, kJ")
-        )
+        points = _points(runs)
+        for weight_w, point in points.items():
+            group = where(runs, time_weight_w=weight_w)
+            lines.append(
+                {
+                    heading: variant,
+                    "Time weight, kJ/s": round(weight_w / 1e3),
+                    "Seeds": len(group),
+                    "Travel time, s": point[_TIME],
+                    "Energy, kJ": point[_ENERGY],
+                    "Violations": total(group, "violations"),
+                }
+            )
+        times, energies = ([at[key] for at in points.values()] for key in (_TIME, _ENERGY))
         panel.plot(
             times, energies, marker=marker, markersize=8, fillstyle="none", label=str(variant)
         )
-        lines += points
     panel.legend(title=heading)
-    tables = [comparison, Table("front", "The fronts", lines)]
-    return Findings(tables, figure, [*notes, _MATCH_NOTE, ENERGY_NOTE])
+    tables = [comparison, Table("front", "The mean fronts", lines)]
+    return Findings(tables, figure, [*notes, _MATCH_NOTE, DRAW_NOTE, ENERGY_NOTE])
 
 
-def _line(text: str, changes: list[float], paper: str) -> dict[str, Any]:
-    ours = {"HRCS, %": estimate(changes), "Seeds": len(changes)}
-    return {"Comparison": text, **ours, "Paper, %": paper}
-
-
-def _energy_line(rows: Rows, text: str, variant: Any, baseline: Any, paper: str) -> dict[str, Any]:
-    changes = change_percent(where(rows, variant=variant), where(rows, variant=baseline), _ENERGY)
-    return _line(text, changes, paper)
+def _energy_line(
+    rows: Rows, text: str, variant: Any, baseline: Any, front: Any, paper: str
+) -> dict[str, Any]:
+    middle = where(_paired(rows, variant, baseline), time_weight_w=_COMPARED_W)
+    ours, theirs = where(middle, variant=variant), where(middle, variant=baseline)
+    return {
+        "Comparison": text,
+        "HRCS, %": change_percent(rows, variant, baseline, front, _ENERGY),
+        "Seeds": len(ours),
+        "Paper, %": paper,
+        "At equal weight: time, s": paired_difference(ours, theirs, _TIME),
+        "And energy, kJ": paired_difference(ours, theirs, _ENERGY),
+    }
 
 
 def _comparison(*lines: Mapping[str, Any]) -> Table:
@@ -118,25 +179,34 @@ def _comparison(*lines: Mapping[str, Any]) -> Table:
 
 
 def _scheduler_findings(rows: Rows) -> Findings:
-    line = _energy_line(rows, "`paper` against `fifo`", "paper", "fifo", "-16.35 at best")
+    line = _energy_line(rows, "`paper` against `fifo`", "paper", "fifo", "paper", "-16.35 at best")
     return _front(rows, "Scheduler", _comparison(line))
 
 
 def _slowing_line(rows: Rows) -> dict[str, Any]:
-    """What a fifth more travel time than the fastest run's saves."""
-    fronts = (_curve(runs, _TIME, _ENERGY) for runs in grouped(rows, "seed").values())
-    changes = [
-        float(100.0 * (front(1.2 * front.x[0]) / front(front.x[0]) - 1.0))
-        for front in fronts
-        if front is not None and 1.2 * front.x[0] <= front.x[-1]
-    ]
-    return _line("15 steps: 20% more travel time than the least", changes, "-26.71")
+    """What a fifth more travel time than at the fast end of the front saves."""
+
+    def saving(rows: Rows) -> float:
+        fastest = min(_points(rows).values(), key=lambda at: at[_TIME], default=None)
+        if fastest is None:
+            return math.nan
+        return 100.0 * (
+            _on_front(rows, _TIME, 1.2 * fastest[_TIME], _ENERGY) / fastest[_ENERGY] - 1
+        )
+
+    seeds = {row["seed"] for row in rows if row["time_weight_w"] != _COMPARED_W}
+    return {
+        "Comparison": "15 steps: 20% more travel time than the least",
+        "HRCS, %": jackknife([row for row in rows if row["seed"] in seeds], saving),
+        "Seeds": len(seeds),
+        "Paper, %": "-26.71",
+    }
 
 
 def _horizon_findings(rows: Rows) -> Findings:
     comparison = _comparison(
-        _energy_line(rows, "15 steps against 10", 15, 10, "lower"),
-        _energy_line(rows, "20 steps against 15", 20, 15, "mostly 0 to -6.1"),
+        _energy_line(rows, "15 steps against 10", 15, 10, 15, "lower"),
+        _energy_line(rows, "20 steps against 15", 20, 15, 15, "mostly 0 to -6.1"),
         _slowing_line(where(rows, variant=15)),
     )
     note = (
@@ -148,8 +218,8 @@ def _horizon_findings(rows: Rows) -> Findings:
 
 def _rate_findings(rows: Rows) -> Findings:
     comparison = _comparison(
-        _energy_line(rows, "400 veh/h per lane against 800", 400, 800, "-0.2"),
-        _energy_line(rows, "800 against 1200", 800, 1200, "-12.4 at most"),
+        _energy_line(rows, "400 veh/h per lane against 800", 400, 800, 400, "-0.2"),
+        _energy_line(rows, "800 against 1200", 800, 1200, 800, "-12.4 at most"),
     )
     return _front(rows, "veh/h per lane", comparison)
 
@@ -157,10 +227,10 @@ def _rate_findings(rows: Rows) -> Findings:
 def _bounds_cases(options: Options) -> list[Case]:
     (config,) = options.configs("paper")
     true = {name: options.value(config, f"noise.{name}") for name in _BOUNDS}
-    cases = _sweep(options, 1, {})
+    cases = _sweep(options, 1, {}, 12, True)
     for factor in (2, 3):
         design = {f"noise.{name}": factor * bound for name, bound in true.items()}
-        cases += _sweep(options, factor, design, noise=true)
+        cases += _sweep(options, factor, design, 12, False, noise=true)
     return cases
 
 
@@ -168,8 +238,8 @@ def _bounds_findings(rows: Rows) -> Findings:
     rise = "Rise at equal energy, %"
     lines = []
     for (factor,), runs in grouped(rows, "variant").items():
-        group = where(runs, time_weight_w=_WEIGHTS_W[2])
-        change = estimate(change_percent(runs, where(rows, variant=1), _TIME))
+        group = where(runs, time_weight_w=_COMPARED_W)
+        change = change_percent(rows, factor, 1, 1, _TIME) if factor > 1 else None
         ours = {"Travel time, s": mean(group, _TIME), rise: change}
         ours |= {heading: mean(group, key) for heading, key in GAP_KEYS.items()}
         theirs = dict(zip(ours, _TABLE_IV[factor], strict=True))
@@ -178,7 +248,7 @@ def _bounds_findings(rows: Rows) -> Findings:
     table = Table("comparison", "The price of caution (the paper's Table IV)", lines)
     note = (
         "The controllers assume the larger bounds, and the noise stays the same. Our times and "
-        f"gaps are at {_WEIGHTS_W[2] / 1e3:g} kJ/s; the paper's are at equal energy."
+        f"gaps are at {_COMPARED_W / 1e3:g} kJ/s; the paper's are at equal energy."
     )
     return _front(rows, "Bounds, times", table, note, GAP_NOTE)
 
@@ -186,17 +256,20 @@ def _bounds_findings(rows: Rows) -> Findings:
 SCHEDULER = Study(
     "paper-scheduler",
     "The paper's scheduler against first in, first out.",
-    _over("scheduler.policy", "fifo", "paper"),
+    _over("scheduler.policy", ("fifo", "paper"), ("paper",), 24),
     _scheduler_findings,
 )
 HORIZON = Study(
     "paper-horizon",
     "The energy-time front by horizon.",
-    _over("planner.horizon_steps", 10, 15, 20),
+    _over("planner.horizon_steps", (10, 15, 20), (15,), 6),
     _horizon_findings,
 )
 RATE_FRONT = Study(
-    "paper-rate", "The energy-time front by arrival rate.", _over(RATE, *RATES), _rate_findings
+    "paper-rate",
+    "The energy-time front by arrival rate.",
+    _over(RATE, RATES, RATES[:2], 12),
+    _rate_findings,
 )
 BOUNDS = Study(
     "paper-bounds",

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from itertools import product
 from typing import Any
 
 from matplotlib.axes import Axes
 
+from hrcs_sim.demand.arrivals import poisson_arrivals
 from hrcs_sim.studies import figures
 from hrcs_sim.studies.cases import Case, Metrics, Options, make_case
 from hrcs_sim.studies.catalogue.common import RATE, RATE_AXIS, RATES, cars, safety_columns
 from hrcs_sim.studies.findings import Findings, Study, Table
 from hrcs_sim.studies.measures import simulation
 from hrcs_sim.studies.statistics import Rows, greatest, grouped, mean, total, where
+from hrcs_sim.world.trip import uniform_entry_mps
 
 ENERGY_NOTE = (
     "The paper's motor map and weights are not public, so its energies cannot be matched, only "
@@ -29,11 +31,16 @@ GAP_KEYS = {
     "Least time gap, s": "min_time_gap_s",
     "Greatest time gap, s": "max_time_gap_s",
 }
+SLOWEST_MPS = 3.89  # Table II's least speed, so no car of the paper's draw entered more slowly
+DRAW_NOTE = (
+    f"Entry speeds are uniform from {SLOWEST_MPS} m/s, the least speed in the paper's own draw. "
+    "Runs of one seed share their arrivals, entry speeds, noise and clock errors."
+)
 _TABLE_II = {
     ("Travel time, s", "travel_time_s"): (11.04, 13.65, 12.26, 0.3934),
     ("Speed, m/s", "speed_mps"): (3.89, 14.82, 13.53, 4.6022),
 }
-_TABLE_III = {
+TABLE_III = {
     400: (139.10, 5.44, 3.30, 9.29),
     800: (139.40, 2.57, 1.26, 4.56),
     1200: (164.48, 1.69, 1.10, 2.98),
@@ -46,12 +53,23 @@ def paper_case(
     seed: int,
     labels: Mapping[str, Any],
     varied: Mapping[str, object],
+    slowest_mps: float = 0.0,
     **arguments: Any,
 ) -> Case:
-    """Twenty cars under the `paper` config."""
+    """Twenty cars under the `paper` config. Runs of one seed share every random draw.
+
+    With `slowest_mps`, the same draws of entry speed are spread from there up to the limit.
+    """
     (config,) = options.configs("paper")
     settings = options.settings(config, cars(options, 20), varied)
-    return make_case(simulation, settings, seed, labels, **arguments)
+    if slowest_mps and settings.traffic.entry_speed == "uniform":
+        top_mps = settings.junction.speed_limit_mps
+        low_mps = min(slowest_mps, top_mps)
+        arguments["arrivals"] = [
+            astuple(replace(arrival, speed_mps=uniform_entry_mps(seed, number, low_mps, top_mps)))
+            for number, arrival in enumerate(poisson_arrivals(settings, seed), 1)
+        ]
+    return make_case(simulation, settings, seed, labels, paired=True, **arguments)
 
 
 def _draw(panel: Axes, row: Metrics, x: str, y: str) -> None:
@@ -66,7 +84,7 @@ def _draw(panel: Axes, row: Metrics, x: str, y: str) -> None:
 
 
 def _case_cases(options: Options) -> list[Case]:
-    return [paper_case(options, seed, {}, {}, traces=True) for seed in options.seed_range(5)]
+    return [paper_case(options, seed, {}, {}, traces=True) for seed in options.seed_range(6)]
 
 
 def _case_findings(rows: Rows) -> Findings:
@@ -94,8 +112,8 @@ def _case_findings(rows: Rows) -> Findings:
     )
     note = (
         "The paper reports one draw of 20 cars, with weights chosen for a mean travel time near "
-        "12.3 s. Ours are means over seeds at the config's weight. A car that enters at 1 m/s "
-        "needs over 13.5 s alone at 2.5 m/s2, and the paper gives no torque limit."
+        "12.3 s. Ours are means over seeds at the config's weight. `paper-steps` accounts for "
+        "the difference."
     )
     return Findings(tables, figure, [note])
 
@@ -151,8 +169,8 @@ def _tube_findings(rows: Rows) -> Findings:
 
 def _gap_cases(options: Options) -> list[Case]:
     return [
-        paper_case(options, seed, {"rate": rate}, {RATE: rate})
-        for rate, seed in product(RATES, options.seed_range(5))
+        paper_case(options, seed, {"rate": rate}, {RATE: rate}, SLOWEST_MPS)
+        for rate, seed in product(RATES, options.seed_range(12))
     ]
 
 
@@ -162,19 +180,19 @@ def _gap_findings(rows: Rows) -> Findings:
     for (rate,), group in grouped(rows, "rate").items():
         ours = {heading: mean(group, key) for heading, key in keys.items()}
         time_s = mean(group, "mean_travel_time_s")
-        theirs = dict(zip(keys, _TABLE_III[rate], strict=True))
+        theirs = dict(zip(keys, TABLE_III[rate], strict=True))
         lines.append({RATE_AXIS: rate, "Source": "HRCS", "Travel time, s": time_s, **ours})
         lines.append({RATE_AXIS: rate, "Source": "paper", "Travel time, s": 12.51, **theirs})
     figure, axes = figures.panels(*((RATE_AXIS, heading) for heading in GAP_KEYS))
     for column, (panel, key) in enumerate(zip(axes, GAP_KEYS.values(), strict=True), 1):
         figures.curve_of(panel, rows, "rate", key, "HRCS")
-        published = [_TABLE_III[rate][column] for rate in RATES]
+        published = [TABLE_III[rate][column] for rate in RATES]
         panel.plot(RATES, published, label="paper", **figures.PAPER_STYLE)
         panel.set_ylim(bottom=0.0)
     axes[0].legend()
     weights = "The paper fixes the travel time by its choice of weights; we fix the weight."
     table = Table("gaps", "Time gaps by arrival rate (the paper's Table III)", lines)
-    return Findings([table], figure, [GAP_NOTE, weights, ENERGY_NOTE])
+    return Findings([table], figure, [GAP_NOTE, weights, DRAW_NOTE, ENERGY_NOTE])
 
 
 def _solve_cases(options: Options) -> list[Case]:
