@@ -55,7 +55,8 @@ class AnnouncedLog:
         for car, rows in self._crossings.values():
             columns, _ = rows.take(finite=3)
             since_s = measured_until_s.get(car.vehicle_id, -math.inf)
-            time_s, position_m, speed_mps, priority = between(columns, since_s, math.inf).values()
+            after = between(columns, since_s + _APART_S, math.inf)
+            time_s, position_m, speed_mps, priority = after.values()
             if len(time_s) < 2 or time_s[-1] < since_s + _OUTLASTS_S:
                 continue
             route, body, margins = junction.routes.get(car.route), car.body, car.margins
