@@ -96,9 +96,11 @@ class _Session:
         wanted = [car for car in wanted if self._is_due(car, period)]
         packets = [_Packet(room)]
         self._pack(first, packets, period, room, MAX_BURST)
+        # With no receipts to say what was lost, repeats are all that keeps its copy whole.
+        unheard = period - self.heard > _WANTED_PERIODS
         for group in (wanted, lacking):
             group.sort(key=lambda car: self._refreshed.get(car.car, 0))
-            self._pack(group, packets, period, room, len(packets))
+            self._pack(group, packets, period, room, min(len(packets) + unheard, MAX_BURST))
         for index, packet in enumerate(packets):
             self._in_flight[period * MAX_BURST + index] = packet.numbers
             self._offered.update(packet.numbers)

@@ -180,3 +180,26 @@ def test_one_absurd_sequence_number_does_not_shut_out_later_updates():
     site.link.receive(Inputs(site.now_s, updates=(replace(last, sequence=2**60),)))
     copy = [site.period() for _ in range(5)][-1]
     assert (copy.stamp_s, len(copy.entries)) == (site.now_s, 3)
+
+
+def test_a_copy_stays_whole_on_a_lossy_radio_though_no_receipt_gets_through():
+    site = Site(12, seed=1)
+    site.wishes = tuple(who.crossing for who in site.said)[:6], ()
+    assert [site.period() for _ in range(3)][-1] is not None
+    site.dispatcher.receive = lambda receipt: None
+    site.loss, site.churn = 0.1, 0.02
+    copies = [site.period() for _ in range(100)]
+    assert sum(copy is not None for copy in copies[50:]) > 25
+
+
+def test_a_stop_reaches_the_old_copy_while_the_new_one_is_not_whole():
+    site = Site(2)
+    site.period()
+    for _ in range(20):
+        site.add_car()
+    site.relay.operator.stop(site.now_s)
+    for who in site.said:
+        site.say(who)
+    first, *_ = site.dispatcher.updates(site.relay.tick(site.now_s + 0.1), ["me"])
+    assert site.link.receive(Inputs(site.now_s + 0.1, updates=(first,)))
+    assert (len(site.link.roster.entries), site.link.roster.word.stop) == (2, True)

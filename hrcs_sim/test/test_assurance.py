@@ -90,6 +90,14 @@ def test_a_car_whose_odometry_jumps_while_it_stands_aside_crosses_in_the_end():
     assert summary_of([Arrival(0, "north")], FAIL_SAFE, script)["outcome"] == "safe"
 
 
+@pytest.mark.parametrize("outage", ["", "; radio_silence car 1 at 170m for 30s"])
+def test_a_bus_whose_node_restarts_past_the_end_as_a_car_frees_its_lane(outage):
+    arrivals = [Arrival(0, "north", type="bus"), Arrival(4, "north")]
+    script = f"faults.script=node_restart car 1 at 168m for 3s{outage}"
+    summary = summary_of(arrivals, FAIL_SAFE, script, "vehicle.route=north_straight")
+    assert summary["outcome"] == "safe"
+
+
 def test_a_driver_is_not_handed_a_bus_too_near_a_car_that_has_stopped_past_the_end():
     arrivals = [Arrival(0, "west", "right"), Arrival(6, "north", type="bus")]
     script = "faults.script=power_loss car 1 at 196m for 12s"

@@ -71,7 +71,7 @@ class Controller:
         self._obey(self._link.take_instruction())
         self._obey(inputs.request)
         if self._state not in UNDER_WAY:
-            self._crossings.open_or_end(self._state, self._link.roster)
+            self._crossings.open_or_end(self._state, self._link)
         if heard:
             self._hear()
         crossing = self._crossings.current
@@ -156,11 +156,13 @@ class Controller:
         missions.receive(inputs.mission)
         # The route may change between crossings, or when a car not under control is not on it.
         strayed = odometry.off_route and self._state not in IN_CONTROL
-        in_doubt = (missions.fault or self._link.is_listed_twice) and self._state not in DRIVING
+        # A restarted node must come to agree with its old entry, wherever the car is by then.
+        former = self._link.former
+        at_odds = former is not None and not missions.agree_with(former)
+        in_doubt = (missions.fault or at_odds) and self._state not in DRIVING
         lost = odometry.fix and (strayed or in_doubt)
         between = self._crossings.mode in (Mode.WAITING, Mode.LEFT)
-        listed = self._crossings.route_before_restart(self._link.roster)
-        if missions.update(odometry, between or bool(lost), listed):
+        if missions.update(odometry, between or bool(lost), former.route if former else ""):
             self._ego.observer.watch(odometry.measurement, inputs.now_s)
             self._crossings.change_route()
         driver_brakes = inputs.override.cause == Cause.DRIVER and self._state in UNDER_WAY

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from hrcs_core.records import Announcement, Registration, Roster, State
 from hrcs_vehicle.coordination.announcements import Announcer
-from hrcs_vehicle.coordination.link import Wishes
+from hrcs_vehicle.coordination.link import Link, Wishes
 from hrcs_vehicle.coordination.order import fresh_id
 from hrcs_vehicle.coordination.schedulers import Scheduler
 from hrcs_vehicle.crossing import Crossing, Mode
@@ -32,13 +32,14 @@ class Crossings:
         self._announcer = Announcer()
         self._planners: dict[str, Planner] = {}
         self._count = 0
+        self._last: Registration | None = None
         self._unlisted = True  # it has yet to register on this route, and may be anywhere on it
 
     @property
     def mode(self) -> Mode:
         return Mode.LEFT if self.current is None else self.current.mode
 
-    def open_or_end(self, state: State, roster: Roster | None) -> None:
+    def open_or_end(self, state: State, link: Link) -> None:
         """For a car that the controller is not driving."""
         ego, crossing, blind = self._missions.ego, self.current, self._estimation.blind
         position_m, limits = ego.observer.position_m, ego.limits
@@ -49,12 +50,7 @@ class Crossings:
         near = state in (State.STANDBY, State.FAULT) and position_m > -keep * reach_m
         off_route = self._estimation.odometry.off_route
         if crossing is None or crossing.mode is Mode.LEFT:
-            # A car on the route is announced even when disabled: others must know that it is there.
-            # A node that has just started may have left an entry behind, and signs off for it.
-            last_m = ego.last_reach_m(ego.route) + ego.car.length_m if ego.fail_safe else ego.end_m
-            until_m = last_m + reach_m if self._unlisted else ego.clear_m
-            guess = position_m >= 0 and self._missions.any_route and self._may_be_listed(roster)
-            if not blind and not guess and position_m < until_m and (near or position_m >= 0):
+            if not blind and self._may_register(link, near, reach_m):
                 self._open()
         elif crossing.mode is Mode.HANDED_OVER:
             if off_route or ego.is_out_of_reach:
@@ -112,20 +108,28 @@ class Crossings:
         near = reach_m >= ego.hold_m - ego.limits.commit_distance_m
         return crossing.neighbours.wishes(crossing.deliberation.needs_everyone, near)
 
-    def route_before_restart(self, roster: Roster | None) -> str:
-        """The route of an entry that this car left behind, until it has opened a crossing."""
-        entries = roster.entries if roster and not self._count else ()
-        listed = (entry.announcement.registration for entry in entries)
-        return next((who.route for who in listed if who.vehicle_id == self._id), "")
-
-    def _may_be_listed(self, roster: Roster | None) -> bool:
-        """An entry from before a restart has the car's true route, and is better than a guess."""
-        return not self._count and (not roster or bool(self.route_before_restart(roster)))
+    def _may_register(self, link: Link, near: bool, reach_m: float) -> bool:
+        """A car on its route is announced even when disabled: others must know that it is there."""
+        missions, ego, last = self._missions, self._missions.ego, self._last
+        position_m = ego.observer.position_m
+        if position_m < 0:
+            return near
+        # Only a node that agrees with its old entry can replace it, or sign off for it.
+        agrees = link.former and missions.agree_with(link.former) and not missions.any_route
+        if agrees and not (last and missions.agree_with(last)):
+            return True
+        if not self._unlisted:
+            return position_m < ego.clear_m
+        if missions.any_route and last is None and (link.former or not link.roster):
+            return False  # an entry from before a restart has its true route, and beats a guess
+        # A node that has just started may have left an entry behind, and signs off for it.
+        last_m = ego.last_reach_m(ego.route) + ego.car.length_m if ego.fail_safe else ego.end_m
+        return position_m < last_m + reach_m
 
     def _open(self) -> None:
         missions, ego = self._missions, self._missions.ego
         self._count, self._unlisted = self._count + 1, False
-        registration = Registration(
+        self._last = registration = Registration(
             vehicle_id=self._id,
             boot=self._boot,
             crossing=fresh_id(self._id, self._boot, self._count),

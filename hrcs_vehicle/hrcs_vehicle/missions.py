@@ -5,7 +5,7 @@ from __future__ import annotations
 from hrcs_core.errors import InputError, one_of
 from hrcs_core.junction import Route, build_junction
 from hrcs_core.junction.site import ALL_MOVEMENTS
-from hrcs_core.records import Fix, Mission
+from hrcs_core.records import Fix, Mission, Registration
 from hrcs_core.settings import Settings
 from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.faults import Fault, Kind
@@ -64,6 +64,12 @@ class Missions:
     def any_route(self) -> bool:
         """Whether the car is in a lane, and may take any of its routes."""
         return self._no_movement is not None
+
+    def agree_with(self, who: Registration) -> bool:
+        """Whether the route and the vehicle's size are those of this registration."""
+        car, body = self.ego.car, who.body
+        same_size = (car.length_m, car.width_m) == (body.length_m, body.width_m)
+        return same_size and who.route == self.ego.route.name
 
     def receive(self, mission: Mission) -> None:
         """Keep the newest mission until the route may change."""

@@ -4,8 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
-from hrcs_core.records import Inputs, OperatorWord, Receipt, Request, Roster, RosterUpdate
+from hrcs_core.records import (
+    Inputs,
+    OperatorWord,
+    Receipt,
+    Registration,
+    Request,
+    Roster,
+    RosterUpdate,
+)
 from hrcs_core.settings import Settings
 from hrcs_core.wellformed import MalformedError, check_roster, check_update, newer
 from hrcs_vehicle.coordination.replica import Replica
@@ -22,6 +31,7 @@ class Link:
 
     def __init__(self, settings: Settings, site: str, vehicle_id: str, boot: int) -> None:
         self.roster: Roster | None = None
+        self.former: Registration | None = None  # this car, if listed from before a restart
         self.word = OperatorWord()
         self.fault: Fault | None = None
         self.dropped = 0
@@ -34,14 +44,6 @@ class Link:
         self._replica: Replica | None = None
         self._receipts = 0
         self._owes_a_receipt = False
-
-    @property
-    def is_listed_twice(self) -> bool:
-        """Whether it is refused for an older entry with its id, perhaps on its true route."""
-        if self.roster is None or self.fault is None or self.fault.kind is not Kind.REFUSED:
-            return False
-        listed = (entry.announcement.registration for entry in self.roster.entries)
-        return any(who.vehicle_id == self._name[0] and who.boot != self._name[1] for who in listed)
 
     def is_mine(self, update: RosterUpdate) -> bool:
         """An update for an earlier node with this id rests on what that node held."""
@@ -64,15 +66,19 @@ class Link:
         return max(mine, key=lambda item: item.serial).request if mine else Request.NONE
 
     def receive(self, inputs: Inputs) -> bool:
-        """True if there is now a sound roster that is newer than the last."""
+        """True if there is now a sound roster that is newer than the last, or has a newer word."""
         roster, now_s = inputs.roster, inputs.now_s
         if roster is not None and self._is_sound(roster, now_s) and self._is_news(roster):
             refusals = (r.reason for r in roster.refusals if (r.vehicle_id, r.boot) == self._name)
             self._note(roster.word, next(refusals, None), now_s)
         else:
             roster = self._rebuild(inputs.updates, now_s) if inputs.updates else None
-        self.roster = roster or self.roster
-        return roster is not None
+        if roster is None:
+            return False
+        last, self.roster = self.roster, roster
+        if last is None or (last.epoch, last.revision) != (roster.epoch, roster.revision):
+            self.former = self._former(roster)
+        return True
 
     def receipt(self, now_s: float, wishes: Callable[[], Wishes]) -> Receipt | None:
         """An answer to this tick's updates. When none come, it calls for them."""
@@ -102,7 +108,16 @@ class Link:
         if (newest := self._replica.newest) is not before:
             self._note(newest.word, newest.refusal or None, now_s)
         roster = self._replica.roster()
-        return roster if roster is not None and self._is_news(roster) else None
+        if roster is not None and self._is_news(roster):
+            return roster
+        stale = self.roster is not None and self.roster.word != self.word
+        return replace(self.roster, word=self.word) if self.roster and stale else None
+
+    def _former(self, roster: Roster) -> Registration | None:
+        """The oldest entry with this car's id, unless that is this node's own."""
+        listed = (entry.announcement.registration for entry in roster.entries)
+        first = next((who for who in listed if who.vehicle_id == self._name[0]), None)
+        return None if first is None or first.boot == self._name[1] else first
 
     def _note(self, word: OperatorWord, refusal: str | None, now_s: float) -> None:
         self.word, self._heard_s = word, now_s

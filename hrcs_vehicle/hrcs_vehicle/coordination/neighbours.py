@@ -37,6 +37,7 @@ class _Watched:
     predecessors: list[int] = field(default_factory=list)
     claimants: list[int] = field(default_factory=list)
     undecided: list[int] = field(default_factory=list)  # later rivals that have yet to yield
+    screened: list[int] = field(default_factory=list)  # the other cars ahead in the lane
     ahead: set[int] = field(default_factory=set)  # the crossings of all cars ahead in the lane
     yields: tuple[OrderKey, tuple[int, ...]] = (LAST, ())
 
@@ -121,11 +122,13 @@ class Neighbours:
         claimants = zip(watched.claimants, self.claimants, strict=False)
         rivals = [index for index, car in claimants if _matters(car)]
         urgent = watched.leaders + rivals if near else watched.leaders
-        wanted = watched.predecessors + watched.undecided + rivals
+        # If a leader signs off early, the car beyond it must not turn up where it was long ago.
+        beyond = sorted(watched.screened, key=lambda i: entries[i].announcement.position_m)[:2]
+        wanted = watched.predecessors + watched.undecided + rivals + beyond
         if own is not None and own.announcement.wavering:
             urgent = urgent + watched.followers
         elif own is not None and own.announcement.phase == Phase.COMMITTED:
-            wanted = []
+            wanted = beyond
         elif joining or own is None or own.announcement.position_m < 0:
             wanted = [index for index in range(len(entries)) if index != watched.own]
         first = [entries[index].announcement.registration.crossing for index in urgent]
@@ -173,6 +176,7 @@ class Neighbours:
             else:
                 found.followers.append(index)
         found.leaders, settled = self._nearest(roster, ahead, found.ahead)
+        found.screened = [index for index in ahead if index not in found.leaders]
         found.predecessors = [index for _, index in latest.values()]
         found.yields = (place, tuple(yields))
         self._relations = relations
@@ -207,9 +211,11 @@ class Neighbours:
             cars.sort()
             near, *others = (roster.entries[index].announcement for _, index in cars)
             screens.pop(near.registration.crossing, None)
-            for far in others:
+            for far, (_, index) in zip(others, cars[1:], strict=True):
                 if self.lane_order.is_surely_beyond(far, near):
                     screens[far.registration.crossing] = near.registration.crossing
+                elif far.registration.crossing not in screens:
+                    unsorted.append(index)
         self._screens = screens
         return [cars[0][1] for cars in by_route.values()] + unsorted, settled
 
