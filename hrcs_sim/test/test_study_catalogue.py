@@ -84,18 +84,16 @@ def test_a_point_is_compared_with_the_paired_mean_front_and_never_beyond_it():
         labels = {"variant": variant, "seed": seed, "time_weight_w": weight_w}
         return labels | {"mean_travel_time_s": time_s, "mean_energy_kj": energy_kj}
 
-    rows = [run("a", seed, 2e4, 10, 200) for seed in range(5)]
+    rows = [run("a", seed, 1e5, 10, 200) for seed in range(5)]
     rows += [run("a", seed, 2e3, 14, 100) for seed in range(2)]
     rows += [
-        run(name, seed, 2e4, s, 165) for seed in range(4) for name, s in (("b", 12), ("c", 15))
+        run(name, seed, 1e5, s, 165) for seed in range(4) for name, s in (("b", 12), ("c", 15))
     ]
-    energy = change_percent(rows, "b", "a", "a", "mean_energy_kj")
+    energy = change_percent(rows, "b", "a", "mean_energy_kj")
     assert (energy.mean, energy.half_width) == pytest.approx((10.0, 0.0), abs=1e-9)
-    assert change_percent(rows, "a", "b", "a", "mean_energy_kj").mean == pytest.approx(-100 / 11)
-    assert change_percent(rows, "b", "a", "a", "mean_travel_time_s").mean == pytest.approx(
-        60 / 15.9
-    )
-    assert math.isnan(change_percent(rows, "c", "a", "a", "mean_energy_kj").mean)
+    assert change_percent(rows, "a", "b", "mean_energy_kj").mean == pytest.approx(-100 / 11)
+    assert change_percent(rows, "b", "a", "mean_travel_time_s").mean == pytest.approx(60 / 15.9)
+    assert math.isnan(change_percent(rows, "c", "a", "mean_energy_kj").mean)
 
 
 def test_the_jackknife_gives_students_interval_for_a_mean():

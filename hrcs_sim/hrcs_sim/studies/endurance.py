@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from types import BuiltinFunctionType, FunctionType, ModuleType
 
+from hrcs_core.junction import Junction
 from hrcs_core.records import SIMULATION_EPOCH_S, Truth
 from hrcs_sim.demand.arrivals import Arrival
 from hrcs_sim.running.nodes import LocalNodes
@@ -24,16 +25,17 @@ from hrcs_sim.world.world import World
 
 _PAUSE_S = 20_000.0  # longer than any queue lasts; the simulator skips it
 _LOOK_BEFORE_S = 5.0
-_CODE = (type, ModuleType, FunctionType, BuiltinFunctionType)
+# The site's geometry is shared, and its bounded caches fill with each new pair of sizes and routes.
+_NOT_COUNTED = (type, ModuleType, FunctionType, BuiltinFunctionType, Junction)
 
 
 def held_bytes(*roots: object) -> int:
-    """The size of all Python objects and arrays that these reach, code aside."""
+    """The size of all Python objects and arrays that these reach, but for code and geometry."""
     seen: set[int] = set()
     waiting, size = list(roots), 0
     while waiting:
         item = waiting.pop()
-        if id(item) not in seen and not isinstance(item, _CODE):
+        if id(item) not in seen and not isinstance(item, _NOT_COUNTED):
             seen.add(id(item))
             size += sys.getsizeof(item)
             waiting += gc.get_referents(item)

@@ -2,14 +2,18 @@
 
 One seed's front is too rough to compare. It has a few points, a swap in the order moves a whole
 run, and near its fast end a tenth of a second is worth several percent of the energy. So a
-comparison sets one variant's mean point, over many seeds, against the other's mean front. That
-front goes through its own mean point on the same seeds, and takes its shape from a few of them.
+comparison sets the slower variant's mean point, over many seeds, against the other's mean front.
+That front goes through its own mean point on the same seeds, and takes its shape from a few.
+
+The points are at `HURRIED_W`, near the fast end, where the paper compares too. At the config's own
+weight the front is almost flat, so that a time at equal energy could be anything.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import cycle, product
 from typing import Any
 
@@ -24,6 +28,7 @@ from hrcs_sim.studies.catalogue.paper import (
     ENERGY_NOTE,
     GAP_KEYS,
     GAP_NOTE,
+    HURRIED_W,
     SLOWEST_MPS,
     paper_case,
 )
@@ -40,8 +45,7 @@ from hrcs_sim.studies.statistics import (
 )
 
 _WEIGHT = "planner.time_weight_w"
-_WEIGHTS_W = (2e3, 6e3, 2e4, 1e5)
-_COMPARED_W = 2e4  # a few percent slower than the fastest, as where the paper compares
+_WEIGHTS_W = (2e3, 2e4, 1e5, 5e5)
 _SHAPE_SEEDS, _FIGURE_SEEDS = 6, 2
 _TIME, _ENERGY = "mean_travel_time_s", "mean_energy_kj"
 _BOUNDS = ("position_m", "speed_mps", "clock_offset_s", "disturbance_mps2")
@@ -51,14 +55,14 @@ _TABLE_IV = {
     3: (13.63, 10.8, 2.60, 1.73, 4.56),
 }
 _MATCH_NOTE = (
-    f"A comparison sets the slower variant's mean point at {_COMPARED_W / 1e3:g} kJ/s against the "
+    f"A comparison sets the slower variant's mean point at {HURRIED_W / 1e3:g} kJ/s against the "
     "other's mean front, which is never extrapolated. Its interval is the jackknife's, over seeds."
 )
 
 
 def _points(rows: Rows) -> dict[float, dict[str, float]]:
     """The mean front, by weight. Each point is placed by its paired distance from the compared."""
-    middle = where(rows, time_weight_w=_COMPARED_W)
+    middle = where(rows, time_weight_w=HURRIED_W)
     points = {
         weight_w: {
             key: mean(middle, key).mean + paired_difference(runs, middle, key).mean
@@ -77,25 +81,28 @@ def _on_front(rows: Rows, given: str, value: float, wanted: str) -> float:
     return float(PchipInterpolator(*np.array(points).T, extrapolate=False)(value))
 
 
-def change_percent(rows: Rows, variant: Any, baseline: Any, front: Any, of: str) -> Estimate:
+def change_percent(rows: Rows, variant: Any, baseline: Any, of: str) -> Estimate:
     """The change of energy at equal time, or of time at equal energy, from `baseline` to `variant`.
 
-    `front` is the one of the two whose front is used. Only seeds that both have count.
+    Only seeds that both have count. If the faster one's front does not reach, the other's is tried.
     """
-    other = baseline if front == variant else variant
-    at_equal = _TIME if of == _ENERGY else _ENERGY
+    rows, at_equal = _paired(rows, variant, baseline), _TIME if of == _ENERGY else _ENERGY
 
-    def change(rows: Rows) -> float:
-        point = where(rows, variant=other, time_weight_w=_COMPARED_W)
-        curve = _on_front(where(rows, variant=front), at_equal, mean(point, at_equal).mean, of)
-        ratio = mean(point, of).mean / curve
+    def point(rows: Rows, name: Any, key: str) -> float:
+        return mean(where(rows, variant=name, time_weight_w=HURRIED_W), key).mean
+
+    def change(front: Any, other: Any, rows: Rows) -> float:
+        curve = _on_front(where(rows, variant=front), at_equal, point(rows, other, at_equal), of)
+        ratio = point(rows, other, of) / curve
         return 100.0 * ((ratio if other == variant else 1.0 / ratio) - 1.0)
 
-    return jackknife(_paired(rows, variant, baseline), change)
+    faster, slower = sorted((variant, baseline), key=lambda name: point(rows, name, _TIME))
+    found = jackknife(rows, partial(change, faster, slower))
+    return jackknife(rows, partial(change, slower, faster)) if math.isnan(found.mean) else found
 
 
 def _paired(rows: Rows, *variants: Any) -> Rows:
-    middle = where(rows, time_weight_w=_COMPARED_W)
+    middle = where(rows, time_weight_w=HURRIED_W)
     seeds = set.intersection(*({r["seed"] for r in where(middle, variant=v)} for v in variants))
     return [row for row in rows if row["seed"] in seeds and row["variant"] in variants]
 
@@ -110,10 +117,10 @@ def _sweep(
 ) -> list[Case]:
     """`count` seeds at the compared weight, and a few at the others. Only a `front` needs those."""
     seeds = options.seed_range(count, quick=1)
-    weights_w = (_WEIGHTS_W[0], _COMPARED_W) if options.quick else _WEIGHTS_W
+    weights_w = (_WEIGHTS_W[0], HURRIED_W) if options.quick else _WEIGHTS_W
     cases = []
     for weight_w, seed in product(weights_w, seeds):
-        compared = weight_w == _COMPARED_W
+        compared = weight_w == HURRIED_W
         if compared or seed in seeds[: _SHAPE_SEEDS if front else _FIGURE_SEEDS]:
             part = "comparison" if compared or front else "figure"
             labels = {"variant": variant, "time_weight_w": round(weight_w), "part": part}
@@ -159,14 +166,12 @@ def _front(rows: Rows, heading: str, comparison: Table, *notes: str) -> Findings
     return Findings(tables, figure, [*notes, _MATCH_NOTE, DRAW_NOTE, ENERGY_NOTE])
 
 
-def _energy_line(
-    rows: Rows, text: str, variant: Any, baseline: Any, front: Any, paper: str
-) -> dict[str, Any]:
-    middle = where(_paired(rows, variant, baseline), time_weight_w=_COMPARED_W)
+def _energy_line(rows: Rows, text: str, variant: Any, baseline: Any, paper: str) -> dict[str, Any]:
+    middle = where(_paired(rows, variant, baseline), time_weight_w=HURRIED_W)
     ours, theirs = where(middle, variant=variant), where(middle, variant=baseline)
     return {
         "Comparison": text,
-        "HRCS, %": change_percent(rows, variant, baseline, front, _ENERGY),
+        "HRCS, %": change_percent(rows, variant, baseline, _ENERGY),
         "Seeds": len(ours),
         "Paper, %": paper,
         "At equal weight: time, s": paired_difference(ours, theirs, _TIME),
@@ -179,7 +184,7 @@ def _comparison(*lines: Mapping[str, Any]) -> Table:
 
 
 def _scheduler_findings(rows: Rows) -> Findings:
-    line = _energy_line(rows, "`paper` against `fifo`", "paper", "fifo", "paper", "-16.35 at best")
+    line = _energy_line(rows, "`paper` against `fifo`", "paper", "fifo", "-16.35 at best")
     return _front(rows, "Scheduler", _comparison(line))
 
 
@@ -194,7 +199,7 @@ def _slowing_line(rows: Rows) -> dict[str, Any]:
             _on_front(rows, _TIME, 1.2 * fastest[_TIME], _ENERGY) / fastest[_ENERGY] - 1
         )
 
-    seeds = {row["seed"] for row in rows if row["time_weight_w"] != _COMPARED_W}
+    seeds = {row["seed"] for row in rows if row["time_weight_w"] != HURRIED_W}
     return {
         "Comparison": "15 steps: 20% more travel time than the least",
         "HRCS, %": jackknife([row for row in rows if row["seed"] in seeds], saving),
@@ -205,8 +210,8 @@ def _slowing_line(rows: Rows) -> dict[str, Any]:
 
 def _horizon_findings(rows: Rows) -> Findings:
     comparison = _comparison(
-        _energy_line(rows, "15 steps against 10", 15, 10, 15, "lower"),
-        _energy_line(rows, "20 steps against 15", 20, 15, 15, "mostly 0 to -6.1"),
+        _energy_line(rows, "15 steps against 10", 15, 10, "lower"),
+        _energy_line(rows, "20 steps against 15", 20, 15, "mostly 0 to -6.1"),
         _slowing_line(where(rows, variant=15)),
     )
     note = (
@@ -218,8 +223,8 @@ def _horizon_findings(rows: Rows) -> Findings:
 
 def _rate_findings(rows: Rows) -> Findings:
     comparison = _comparison(
-        _energy_line(rows, "400 veh/h per lane against 800", 400, 800, 400, "-0.2"),
-        _energy_line(rows, "800 against 1200", 800, 1200, 800, "-12.4 at most"),
+        _energy_line(rows, "400 veh/h per lane against 800", 400, 800, "-0.2"),
+        _energy_line(rows, "800 against 1200", 800, 1200, "-12.4 at most"),
     )
     return _front(rows, "veh/h per lane", comparison)
 
@@ -238,8 +243,8 @@ def _bounds_findings(rows: Rows) -> Findings:
     rise = "Rise at equal energy, %"
     lines = []
     for (factor,), runs in grouped(rows, "variant").items():
-        group = where(runs, time_weight_w=_COMPARED_W)
-        change = change_percent(rows, factor, 1, 1, _TIME) if factor > 1 else None
+        group = where(runs, time_weight_w=HURRIED_W)
+        change = change_percent(rows, factor, 1, _TIME) if factor > 1 else None
         ours = {"Travel time, s": mean(group, _TIME), rise: change}
         ours |= {heading: mean(group, key) for heading, key in GAP_KEYS.items()}
         theirs = dict(zip(ours, _TABLE_IV[factor], strict=True))
@@ -248,7 +253,7 @@ def _bounds_findings(rows: Rows) -> Findings:
     table = Table("comparison", "The price of caution (the paper's Table IV)", lines)
     note = (
         "The controllers assume the larger bounds, and the noise stays the same. Our times and "
-        f"gaps are at {_COMPARED_W / 1e3:g} kJ/s; the paper's are at equal energy."
+        f"gaps are at {HURRIED_W / 1e3:g} kJ/s; the paper's are at equal energy."
     )
     return _front(rows, "Bounds, times", table, note, GAP_NOTE)
 
@@ -256,7 +261,7 @@ def _bounds_findings(rows: Rows) -> Findings:
 SCHEDULER = Study(
     "paper-scheduler",
     "The paper's scheduler against first in, first out.",
-    _over("scheduler.policy", ("fifo", "paper"), ("paper",), 24),
+    _over("scheduler.policy", ("fifo", "paper"), ("fifo", "paper"), 24),
     _scheduler_findings,
 )
 HORIZON = Study(

@@ -31,6 +31,7 @@ GAP_KEYS = {
     "Least time gap, s": "min_time_gap_s",
     "Greatest time gap, s": "max_time_gap_s",
 }
+HURRIED_W = 1e5  # a time weight that, like the paper's, puts time well before energy
 SLOWEST_MPS = 3.89  # Table II's least speed, so no car of the paper's draw entered more slowly
 DRAW_NOTE = (
     f"Entry speeds are uniform from {SLOWEST_MPS} m/s, the least speed in the paper's own draw. "
@@ -169,7 +170,13 @@ def _tube_findings(rows: Rows) -> Findings:
 
 def _gap_cases(options: Options) -> list[Case]:
     return [
-        paper_case(options, seed, {"rate": rate}, {RATE: rate}, SLOWEST_MPS)
+        paper_case(
+            options,
+            seed,
+            {"rate": rate},
+            {RATE: rate, "planner.time_weight_w": HURRIED_W},
+            SLOWEST_MPS,
+        )
         for rate, seed in product(RATES, options.seed_range(12))
     ]
 
@@ -190,7 +197,7 @@ def _gap_findings(rows: Rows) -> Findings:
         panel.plot(RATES, published, label="paper", **figures.PAPER_STYLE)
         panel.set_ylim(bottom=0.0)
     axes[0].legend()
-    weights = "The paper fixes the travel time by its choice of weights; we fix the weight."
+    weights = "The paper fixes the travel time by its choice of weights; ours is 100 kJ/s."
     table = Table("gaps", "Time gaps by arrival rate (the paper's Table III)", lines)
     return Findings([table], figure, [GAP_NOTE, weights, DRAW_NOTE, ENERGY_NOTE])
 

@@ -11,7 +11,7 @@ from scipy.stats import triang
 from hrcs_sim.randomness import stream
 from hrcs_sim.studies import figures
 from hrcs_sim.studies.cases import Case, Options
-from hrcs_sim.studies.catalogue.paper import SLOWEST_MPS, TABLE_III, paper_case
+from hrcs_sim.studies.catalogue.paper import HURRIED_W, SLOWEST_MPS, TABLE_III, paper_case
 from hrcs_sim.studies.findings import Findings, Study, Table
 from hrcs_sim.studies.literal import literal_simulation
 from hrcs_sim.studies.measures import scenario_of
@@ -36,7 +36,7 @@ _SPACED = "Arrivals spaced as the time gaps of its Table III"
 _STEPS = {
     "0": _Step("The `paper` config"),
     "1": _Step(f"No entry below {SLOWEST_MPS} m/s, the least speed of its Table II", "0"),
-    "2": _Step("A time weight of 100 kJ/s", "1", {"planner.time_weight_w": 1e5}),
+    "2": _Step("A time weight of 100 kJ/s", "1", {"planner.time_weight_w": HURRIED_W}),
     "3": _Step("Routine braking up to its 6.5 m/s2", "2", {"planner.comfort_brake_mps2": 6.5}),
     "4": _Step("No supervisor and no commitment", "3", literal="trusted plans"),
     "5": _Step("Yield only to the car just before in the order", "4", literal="one car"),
