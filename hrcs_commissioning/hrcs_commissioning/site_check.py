@@ -12,6 +12,7 @@ from hrcs_core.records import Registration
 from hrcs_core.settings import Settings, VehicleType
 from hrcs_vehicle.control.tightening import TightenedLimits
 from hrcs_vehicle.coordination.schedulers import candidate
+from hrcs_vehicle.coordination.separations import Spacing
 from hrcs_vehicle.missions import ego_for
 from hrcs_vehicle.safety.drivability import check_drivable, limits_for, routes_for, run_needed_m
 
@@ -91,8 +92,8 @@ def _mean_separation_s(settings: Settings, fail_safe: bool) -> float:
         if route.admits(kind.length_m, kind.width_m):
             ego = ego_for(settings, route.name, settings.vehicle.type)
             who = Registration("", 0, 0, "", route.name, ego.limits.body, ego.limits.margins)
-            latency_s = ego.latency_s if fail_safe else None
-            listed = candidate(junction, settings.rules.headway_s, who, 0.0, 0.0, 0.0, latency_s)
+            spacing = Spacing.of(settings, ego.latency_s if fail_safe else None)
+            listed = candidate(junction, spacing, who, 0.0, 0.0, 0.0)
             cars.append((route.lane, listed))
     pairs = [b.separation_s(a) for lane, a in cars for other, b in cars if lane != other]
     return fmean([time_s for time_s in pairs if math.isfinite(time_s)] or [0.0])

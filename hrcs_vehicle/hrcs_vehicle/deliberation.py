@@ -20,6 +20,7 @@ from hrcs_vehicle.planning.replanning import Replanning
 from hrcs_vehicle.safety.supervisor import EPISODE_S
 
 _USABLE_SHARE = 0.7  # of a commitment; the rest is for pulling away, and for slower curves
+_NEWS_PERIODS = 3  # for news of all cars to come, once it is asked for
 
 
 class Deliberation:
@@ -42,11 +43,14 @@ class Deliberation:
         self.wait: Wait | None = None  # whom the car is losing time to
         self._ego, self._neighbours = ego, neighbours
         self._leaders_tickets: list[int] = []
+        self._chosen_at = 0  # the version of the order in which it last chose its place
+        self._review_s = math.inf
 
     @property
     def needs_everyone(self) -> bool:
         """Whether it may soon choose a place, and so needs news of all cars."""
-        return not self.ticket.placed
+        period_s = 1 / self._ego.settings.protocol.rate_hz
+        return not self.ticket.placed or self._review_s < self._start_s + _NEWS_PERIODS * period_s
 
     def limit_speed(self, driver_mps: float | None) -> None:
         if self.optimizer.limit_speed(math.inf if driver_mps is None else driver_mps):
@@ -64,6 +68,8 @@ class Deliberation:
             ticket.withdraw()  # so that only its own lane waits
         elif ticket.review():
             self._propose(nominal)
+        elif ticket.placed and forecast.may_move and self._is_review_due():
+            self._move(nominal)
 
     def _propose(self, nominal: NominalTrajectory) -> None:
         ticket, forecast = self.ticket, self.forecast
@@ -72,8 +78,40 @@ class Deliberation:
             ideal = self.optimizer.plan(past, None, self._neighbours.leaders, whole=True)
             forecast.set_ideal(ideal or nominal.motion)
         order, legal = ticket.order()
-        first = self._ego.may_pass_the_line()
-        ticket.propose(order, legal[0] if first else forecast.choose(past, order, legal))
+        if self._ego.may_pass_the_line():
+            index = legal[0]
+        elif (was := ticket.index_in(order)) is not None and was in legal:
+            index = forecast.reconsider(past, order, legal, was)
+        else:
+            index = forecast.choose(past, order, legal)
+        self._ask_for(order, index)
+
+    def _is_review_due(self) -> bool:
+        """After a change of the order, cars look again from front to back, a period apart.
+
+        So two seldom ask at once, and a longer queue does not make a tick cost more.
+        """
+        roster = self._neighbours.roster
+        assert roster is not None
+        if roster.order.version != self._chosen_at and self._review_s == math.inf:
+            periods = _NEWS_PERIODS + roster.order.tickets.index(self.ticket.place.ticket)
+            self._review_s = self._start_s + periods / self._ego.settings.protocol.rate_hz
+        return self._start_s >= self._review_s
+
+    def _move(self, nominal: NominalTrajectory) -> None:
+        """Take another place if, with the cars that have joined since, that saves time in all."""
+        order, legal = self.ticket.order()
+        index = self.ticket.index_in(order)
+        assert index is not None and self._neighbours.roster is not None
+        self._chosen_at, self._review_s = self._neighbours.roster.order.version, math.inf
+        if len(legal) > 1 and index in legal and not self._ego.may_pass_the_line():
+            better = self.forecast.reconsider(nominal.until(self._start_s), order, legal, index)
+            if better != index:
+                self._ask_for(order, better)
+
+    def _ask_for(self, order: list[Neighbour], index: int) -> None:
+        self.ticket.propose(order, index)
+        self._chosen_at, self._review_s = self.ticket.place.version + 1, math.inf
 
     def try_to_commit(
         self, now_s: float, nominal: NominalTrajectory, at_the_line: bool
@@ -100,6 +138,7 @@ class Deliberation:
             self.replanning.note_failed_commit(now_s)
             return None
         self._follow(nominal, found, cars)
+        self._review_s = math.inf
         return earlier
 
     def plan(

@@ -30,10 +30,10 @@ def test_a_tuning_of_the_wrong_length_is_refused():
         ego_with("car.turning_tuning=[1,2,3,20]")
 
 
-def test_a_weak_motor_gets_softer_gains_and_a_turn_a_narrower_tube():
+def test_a_weak_motor_gets_softer_gains_and_a_turn_keeps_force_to_pull_out_of_it():
     usual, turning = ego_with().limits, ego_with(route="south_right").limits
     assert ego_with("car.max_torque_nm=130").limits.tuning.gains.speed < usual.tuning.gains.speed
-    assert turning.curve_margin_mps < usual.curve_margin_mps
+    assert turning.curve_margin_mps < 0.82 and turning.routine_accel_mps2 > 0.85
     assert turning.margins.position_m < usual.margins.position_m
 
 

@@ -10,15 +10,16 @@ from hypothesis import strategies as st
 from hrcs_core.junction import build_junction
 from hrcs_core.records import Body, Margins, Registration
 from hrcs_core.settings import load_settings
-from hrcs_vehicle.coordination.schedulers import candidate, fifo, insertion, paper
+from hrcs_vehicle.coordination.schedulers import better_place, candidate, fifo, insertion, paper
+from hrcs_vehicle.coordination.separations import Spacing
 
 JUNCTION = build_junction(load_settings())
 SIDES = ("north", "east", "south", "west")
 
 
-def car(side, entry_s, latest_s=math.inf):
-    who = Registration(side, 1, 1, "", f"{side}_straight", Body(4, 1.8, 2.5, 7), Margins())
-    return candidate(JUNCTION, 1.0, who, entry_s, entry_s, latest_s)
+def car(side, entry_s, latest_s=math.inf, movement="straight"):
+    who = Registration(side, 1, 1, "", f"{side}_{movement}", Body(4, 1.8, 2.5, 7), Margins())
+    return candidate(JUNCTION, Spacing(1.0, 1.5, 0.0, None), who, entry_s, entry_s, latest_s)
 
 
 def total_s(order):
@@ -33,6 +34,21 @@ def test_separations_are_the_rules_at_the_speed_limit():
     assert car("east", 0).separation_s(car("north", 0)) == pytest.approx(14 / 15)
     assert car("north", 0).separation_s(car("north", 0)) == pytest.approx(1 + 4 / 15)
     assert car("south", 0).separation_s(car("north", 0)) == -math.inf
+
+
+def test_a_car_that_turns_brakes_early_and_so_enters_long_after_a_fast_leader():
+    turning_mps, brake_mps2 = math.sqrt(3.5 * 2.5), 0.36 * 7
+    lost_s = (15 - turning_mps) ** 2 / (2 * brake_mps2 * 15)
+    turner = car("north", 0, movement="right")
+    assert turner.separation_s(car("north", 0)) == pytest.approx(1 + 4 / 15 + lost_s, abs=0.15)
+
+
+def test_a_car_steps_back_once_it_holds_up_more_cars_than_it_did():
+    platoon = [car(side, 10.2 + 1.3 * k) for k in range(2) for side in ("east", "west")]
+    assert better_place(car("north", 10), platoon[:1], range(2), 0, 0.2) == 0
+    assert better_place(car("north", 10), platoon, range(5), 0, 0.2) == 2
+    assert better_place(car("north", 10), platoon, range(5), 0, 5.0) == 0
+    assert better_place(car("north", 10, latest_s=11), platoon, range(5), 0, 0.2) == 0
 
 
 def test_fifo_goes_last_and_the_paper_swaps_once_at_most():

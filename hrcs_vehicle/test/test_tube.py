@@ -186,10 +186,10 @@ def test_the_papers_speed_error_is_paid_for_in_speed():
     assert ego_with(config="paper").limits.speed_margin_mps >= 0.1
 
 
-def test_the_default_tube_leaves_half_the_motor():
+def test_the_default_tube_is_narrow_and_leaves_two_fifths_of_the_motor():
     limits = ego_with().limits
-    assert limits.margins.position_m < 1.05 and limits.speed_margin_mps < 0.7
-    assert limits.max_force_n > 0.5 * 257 * 3.5 / 0.3
+    assert limits.margins.position_m < 0.75 and limits.speed_margin_mps < 0.65
+    assert limits.max_force_n > 0.4 * 257 * 3.5 / 0.3
 
 
 @pytest.mark.parametrize(

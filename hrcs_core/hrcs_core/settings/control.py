@@ -60,7 +60,7 @@ class PlannerSettings:
         20000.0, "Battery energy that one second is worth, per 1,200 kg.", "J/s", 1e-3, 1e8
     )
     crossing_time_factor: float = setting(
-        4.0, "A second inside the junction costs this many others.", "", 1.0, 1000.0
+        4.0, "A second until the car is out of the junction costs this many after.", "", 1.0, 1000.0
     )
     min_speed_mps: float = setting(
         1.0, "Slowest planned speed; lowered when no plan is found.", "m/s", 0.01, 20.0

@@ -23,6 +23,7 @@ from hrcs_core.junction import Route, build_junction
 from hrcs_core.settings import Settings
 from hrcs_core.settings.odometry_bounds import with_plain_odometry
 from hrcs_core.settings.vehicles import GRAVITY_MPS2, VehicleType
+from hrcs_vehicle.control.model import least_time_s
 from hrcs_vehicle.control.tightening import Road, TightenedLimits, Tuning, tighten
 from hrcs_vehicle.control.tube import Gains, UnstableError
 
@@ -37,7 +38,8 @@ _MOVES = ((2, 1, 0, 0, 0), (1, 0, 0, 0, 0), (0, 1, 0, 0, 0), (0, 0, 0, 2, 0), (0
 _BRAKING_MOVE = (0, 0, 0, 0, 1)
 # What a second counts for, against one on the approach.
 _IN_THE_JUNCTION = 4.0  # it holds up the cross traffic too
-_PULLING_AWAY = 0.1  # few cars stop
+_ON_THE_WAY_OUT = 1.0  # a car that is slow out of a turn holds up the next in its exit lane
+_PULLING_AWAY = 0.02  # few cars stop, since a delayed one loses its time early
 _STOPPING = 0.7  # a long stop makes for long gaps behind a leader
 _REFUSED = 100.0  # for each whole share by which a limit is missed
 
@@ -180,6 +182,7 @@ def _loss_s(
     slowing_s = max(cruise - slowest, 0.0) ** 2 / (2 * comfort * cruise)
     loss_s = course.approach_m / cruise + slowing_s + _IN_THE_JUNCTION * crossing_m / slowest
     loss_s += _PULLING_AWAY * (_from_rest_s(from_stop_m, accel, slowest) + cruise / (2 * accel))
+    loss_s += _ON_THE_WAY_OUT * least_time_s(course.exit_lane_m, slowest, accel, cruise)
     loss_s += _STOPPING * (cruise / (2 * guard) + limits.lead_s)
 
     # The checks of `drivability.py`, with a little to spare.

@@ -4,15 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from hrcs_core.records import Announcement, Registration
 from hrcs_vehicle.control.ego import Ego
 from hrcs_vehicle.control.motion import Motion
 from hrcs_vehicle.coordination.neighbour import Neighbour
-from hrcs_vehicle.coordination.schedulers import Candidate, Scheduler, candidate, earliest
+from hrcs_vehicle.coordination.schedulers import (
+    Candidate,
+    Scheduler,
+    better_place,
+    candidate,
+    earliest,
+    insertion,
+)
+from hrcs_vehicle.coordination.separations import Kind, Spacing, kind_of
 
 _KEPT_SPEED = 0.7  # a car that is put back should still cross at this share of its speed
 _MILD = 0.7  # of the comfortable braking
+_WORTH_A_MOVE = 0.2  # of a headway, in delay saved
 
 
 class Forecast:
@@ -32,6 +44,12 @@ class Forecast:
         self._ego, self._registration, self._scheduler = ego, registration, scheduler
         self._crossing_mps = speed_mps
         self._promised_s: float | None = None
+        self._spacing = Spacing.of(ego.settings, ego.latency_s if ego.fail_safe else None)
+
+    @property
+    def may_move(self) -> bool:
+        """Whether the car looks for a better place later on. Other policies choose only once."""
+        return self._scheduler is insertion and not self.urgency
 
     def note_followers(self, followers: Sequence[Announcement]) -> bool:
         """A car with priority takes the cars ahead of it along. True if the urgency has risen."""
@@ -67,36 +85,62 @@ class Forecast:
 
     def choose(self, past: Motion, order: Sequence[Neighbour], legal: range) -> int:
         """The scheduler's index, or the last if its answer is not legal."""
-        ego = self._ego
-        cruise, accel = ego.limits.cruise_speed_mps, ego.limits.routine_accel_mps2
-        run_up_s = (cruise - past.speed_mps[-1]) ** 2 / (2 * accel * cruise)
-        soonest_s = past.time_s[-1] + (ego.route.entry_m - past.position_m[-1]) / cruise + run_up_s
+        soonest_s = self._soonest_s(past)
         ideal_s = max(self.ideal_entry_s or soonest_s, soonest_s)
         newcomer = self._candidate(self._registration, ideal_s, ideal_s, math.inf)
-        # No policy puts a car ahead of a rival whose priority is at least its own.
+        legal = self._behind_superiors(order, legal)
+        scheduler = earliest if self.urgency else self._scheduler
+        index = scheduler(newcomer, [self._listed(car) for car in order], legal)
+        return index if index in legal else legal[-1]
+
+    def reconsider(self, past: Motion, order: Sequence[Neighbour], legal: range, index: int) -> int:
+        """The best index for a car that now has this one, given who has joined since it chose."""
+        time_s, soonest_s = past.time_s[-1], self._soonest_s(past)
+        latest_s = self.latest_entry_s(time_s, past.position_m[-1], past.speed_mps[-1])
+        own = self._candidate(self._registration, soonest_s, soonest_s, latest_s)
+        others = [self._released(car, time_s) for car in order]
+        worth_s = _WORTH_A_MOVE * self._spacing.headway_s
+        return better_place(own, others, self._behind_superiors(order, legal), index, worth_s)
+
+    def _behind_superiors(self, order: Sequence[Neighbour], legal: range) -> range:
+        """No policy puts a car ahead of a rival whose priority is at least its own."""
         least = max(self.urgency, 1)
         superiors = [
             index + 1
             for index, car in enumerate(order)
             if car.conflict and not car.same_lane and car.announcement.priority >= least
         ]
-        legal = range(max([legal[0], *superiors]), legal.stop)
-        scheduler = earliest if self.urgency else self._scheduler
-        index = scheduler(newcomer, [self._listed(car) for car in order], legal)
-        return index if index in legal else legal[-1]
+        first = max([legal.start, *superiors])
+        return range(first, max(legal.stop, first + 1))
+
+    def _soonest_s(self, past: Motion) -> float:
+        kind = self._kind(self._registration)
+        return past.time_s[-1] + kind.soonest_s(past.position_m[-1], past.speed_mps[-1])
 
     def _listed(self, car: Neighbour) -> Candidate:
-        announcement = car.announcement
-        entry_s = car.course.time_past(car.route.entry_m) if car.course else announcement.stamp_s
+        heard = car.announcement
+        entry_s = car.course.time_past(car.route.entry_m) if car.course else heard.stamp_s
         return self._candidate(
-            announcement.registration,
-            announcement.ideal_entry_s,
-            entry_s,
-            announcement.latest_entry_s,
+            heard.registration, heard.ideal_entry_s, entry_s, heard.latest_entry_s
         )
 
+    def _released(self, car: Neighbour, time_s: float) -> Candidate:
+        """The car with the soonest entry that it could still make.
+
+        Its plan waits for the order as it is, and so would hide what a move could gain. Judging
+        all cars so also gives them one measure of an order, and none undoes another's move.
+        """
+        listed, course = self._listed(car), car.course
+        if car.committed or course is None:
+            return listed
+        speed_mps = float(np.interp(time_s, course.time_s, course.speed_mps))
+        kind = self._kind(car.announcement.registration)
+        soonest_s = time_s + kind.soonest_s(course.position_at(time_s), speed_mps)
+        latest_s = max(listed.latest_entry_s, listed.entry_s)
+        return replace(listed, entry_s=min(listed.entry_s, soonest_s), latest_entry_s=latest_s)
+
+    def _kind(self, who: Registration) -> Kind:
+        return kind_of(self._ego.junction, self._spacing, who.route, who.body, who.margins)
+
     def _candidate(self, who: Registration, ideal: float, entry: float, latest: float) -> Candidate:
-        ego = self._ego
-        headway_s = ego.settings.rules.headway_s
-        latency_s = ego.latency_s if ego.fail_safe else None
-        return candidate(ego.junction, headway_s, who, ideal, entry, latest, latency_s)
+        return candidate(self._ego.junction, self._spacing, who, ideal, entry, latest)

@@ -28,6 +28,7 @@ class Ticket:
         self.place = Place()
         self._crossing, self._neighbours = registration.crossing, neighbours
         self._tickets = 0
+        self._moved_from: OrderKey | None = None  # until the new ticket is placed
 
     @property
     def key(self) -> OrderKey:
@@ -43,7 +44,7 @@ class Ticket:
         return self._neighbours.yields_to(self.key) if self.place.ticket else ()
 
     def withdraw(self) -> None:
-        self.place = Place()
+        self.place, self._moved_from = Place(), None
 
     def seize(self) -> None:
         """Take a ticket unasked, for a car whose turn already gives it the right of way."""
@@ -60,13 +61,19 @@ class Ticket:
         if roster is None:
             return False
         # A car that cannot go stays out of the order, so that only its own lane waits.
-        stuck = bool(neighbours.obstacles) or not all(car.placed for car in neighbours.leaders)
+        unplaced = [car for car in neighbours.leaders if not car.placed]
+        stuck = bool(neighbours.obstacles or unplaced)
         if place.ticket:
-            lost = not self.placed and roster.order.version != place.version
+            # A leader that is only changing its place need not cost the whole lane theirs.
+            gone = any(car.lapsed or not car.announcement.place.ticket for car in unplaced)
+            if self.placed:
+                self._moved_from = None
+            elif roster.order.version != place.version:
+                self.place = Place()  # another car's proposal came first
             jumped = any(
                 not c.committed and order_key(c.announcement) > self.key for c in neighbours.leaders
             )
-            if stuck or lost or jumped or roster.epoch != place.epoch:
+            if neighbours.obstacles or gone or jumped or roster.epoch != place.epoch:
                 self.withdraw()
         return not stuck and not self.place.ticket and neighbours.own is not None
 
@@ -81,7 +88,14 @@ class Ticket:
             for index, car in enumerate(cars)
             if (neighbours.is_ahead(car) if car.same_lane else car.conflict and car.committed)
         ]
-        return cars, range(max(fixed, default=0), len(cars) + 1)
+        first = max(fixed, default=0)
+        last = next((i for i in range(first, len(cars)) if cars[i].same_lane), len(cars))
+        return cars, range(first, last + 1)
+
+    def index_in(self, order: Sequence[Neighbour]) -> int | None:
+        """Where in this order of the others it is, or was until a move that was not accepted."""
+        key = self.key if self.place.ticket else self._moved_from
+        return None if key is None else sum(order_key(car.announcement) < key for car in order)
 
     def propose(self, order: Sequence[Neighbour], index: int) -> None:
         """Ask for the place before `order[index]`."""
@@ -91,5 +105,7 @@ class Ticket:
         before = ranks[index - 1] if index else ranks[0] - 2
         after = ranks[index] if index < len(ranks) else ranks[-1] + 2
         self._tickets += 1
+        if self.place.ticket:
+            self._moved_from = self.key
         ticket = fresh_id(self._crossing, self._tickets)
         self.place = Place(ticket, (before + after) / 2, roster.epoch, roster.order.version)

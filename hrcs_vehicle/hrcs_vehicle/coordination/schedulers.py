@@ -5,15 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 
-import numpy as np
-
-from hrcs_core.junction import ConflictKind, Junction
-from hrcs_core.records import Body, Margins, Registration
+from hrcs_core.junction import Junction
+from hrcs_core.records import Registration
+from hrcs_vehicle.coordination.separations import Kind, Spacing, kind_of, separation_s
 
 _LEEWAY_S = 1.5  # by which a car may turn out later than the point queue expects
-_GUARD_SHARE = 0.75  # of a car's hardest braking: about what its supervisor may count on
 
 
 @dataclass(frozen=True)
@@ -26,11 +23,11 @@ class Candidate:
     entry_s: float  # as it now plans
     latest_entry_s: float  # it must not be put back beyond this
     crossing_s: float  # from then until its tail is out
-    _kind: _Kind = field(repr=False)
+    _kind: Kind = field(repr=False)
 
     def separation_s(self, earlier: Candidate) -> float:
         """The least time by which it enters after `earlier`; -inf if their routes never meet."""
-        return _separation_s(earlier._kind, self._kind)
+        return separation_s(earlier._kind, self._kind)
 
 
 # (the newcomer, the order, the legal indices) -> the index at which the newcomer is inserted
@@ -55,23 +52,17 @@ def paper(newcomer: Candidate, order: Sequence[Candidate], legal: range) -> int:
 
 def insertion(newcomer: Candidate, order: Sequence[Candidate], legal: range) -> int:
     """The legal place that adds least total delay, and puts nobody back beyond its bound."""
-    entries, own = _point_queue(newcomer, order)
-    best, least_s = len(order), own[-1]
-    for index in reversed(legal[:-1]):
-        if own[index] == own[index + 1]:
-            continue  # going further forward gains nothing here
-        cost_s = own[index]
-        pushed = {newcomer.route: (newcomer, own[index])}
-        for car, entry_s in zip(order[index:], entries[index:], strict=True):
-            later_s = _after(car, pushed)
-            if later_s > entry_s:
-                cost_s += later_s - entry_s if later_s <= car.latest_entry_s else math.inf
-                pushed[car.route] = (car, later_s)
-                if cost_s >= least_s:
-                    break
-        if cost_s < least_s:
-            best, least_s = index, cost_s
-    return best
+    queue = _Queue(newcomer, order)
+    return queue.in_step(queue.best(legal, legal[-1], 0.0), legal)
+
+
+def better_place(
+    car: Candidate, others: Sequence[Candidate], legal: range, index: int, worth_s: float
+) -> int:
+    """For a car that is before `others[index]`: a place that saves `worth_s` in all, if any."""
+    queue = _Queue(car, others)
+    best = queue.best(legal, index, worth_s)
+    return index if best == index else queue.in_step(best, legal)
 
 
 POLICIES: dict[str, Scheduler] = {"fifo": fifo, "paper": paper, "insertion": insertion}
@@ -79,100 +70,82 @@ POLICIES: dict[str, Scheduler] = {"fifo": fifo, "paper": paper, "insertion": ins
 
 def earliest(newcomer: Candidate, order: Sequence[Candidate], legal: range) -> int:
     """For a car with priority: ahead of every car that could hold it up, and of no other."""
-    entries, own = _point_queue(newcomer, order)
+    queue = _Queue(newcomer, order)
+    entries, own = queue.entries_s, queue.own_s
     for index in legal[:-1]:
         if entries[index] + newcomer.separation_s(order[index]) + _LEEWAY_S > own[legal[0]]:
             return index
-    return len(order)
+    return legal[-1]
 
 
-def _point_queue(
-    newcomer: Candidate, order: Sequence[Candidate]
-) -> tuple[list[float], list[float]]:
-    """When each car of the order enters, and when the newcomer would at each index."""
-    entries: list[float] = []
-    last: dict[str, tuple[Candidate, float]] = {}
-    own = [newcomer.ideal_entry_s]
-    for car in order:
-        entries.append(max(car.entry_s, _after(car, last)))
-        last[car.route] = (car, entries[-1])
-        own.append(max(own[-1], entries[-1] + newcomer.separation_s(car)))
-    return entries, own
+class _Queue:
+    """A point queue: when each car of the order enters, and when one more would at each index."""
+
+    def __init__(self, car: Candidate, order: Sequence[Candidate]) -> None:
+        self._car, self._order = car, order
+        self.entries_s: list[float] = []
+        self.own_s = [car.ideal_entry_s]
+        last: dict[Kind, float] = {}
+        for other in order:
+            entry_s = last[other._kind] = max(other.entry_s, _after_s(other, last))
+            self.entries_s.append(entry_s)
+            self.own_s.append(max(self.own_s[-1], entry_s + car.separation_s(other)))
+
+    def best(self, legal: range, usual: int, worth_s: float) -> int:
+        """The index of least cost, if that is `worth_s` less than at the usual one."""
+        own_s, latest_s = self.own_s, max(self._car.latest_entry_s, self.own_s[usual])
+        best, least_s = usual, self._cost_s(usual, math.inf, bounded=False) - worth_s
+        for index in reversed(legal):
+            if index != legal[-1] and own_s[index] == own_s[index + 1]:
+                continue  # going further forward gains nothing here
+            if own_s[index] <= latest_s and (cost_s := self._cost_s(index, least_s)) < least_s:
+                best, least_s = index, cost_s
+        return best
+
+    def in_step(self, index: int, legal: range) -> int:
+        """The same place, but before the cars there that enter later and never meet this one.
+
+        An order that follows the clock leaves the next car the most places to choose from.
+        """
+        while (
+            index - 1 in legal
+            and self.entries_s[index - 1] > self.own_s[index]
+            and self._car.separation_s(self._order[index - 1]) == -math.inf
+        ):
+            index -= 1
+        return index
+
+    def _cost_s(self, index: int, enough_s: float, bounded: bool = True) -> float:
+        """The car's own entry time, plus all the delay that it adds to the others."""
+        cost_s = self.own_s[index]
+        if cost_s >= enough_s:
+            return math.inf
+        pushed = {self._car._kind: cost_s}
+        for other, entry_s in zip(self._order[index:], self.entries_s[index:], strict=True):
+            later_s = _after_s(other, pushed)
+            if later_s > entry_s:
+                cost_s += later_s - entry_s
+                if cost_s >= enough_s or (bounded and later_s > other.latest_entry_s):
+                    return math.inf
+                pushed[other._kind] = later_s
+        return cost_s
 
 
-def _after(car: Candidate, earlier: dict[str, tuple[Candidate, float]]) -> float:
-    return max((s + car.separation_s(other) for other, s in earlier.values()), default=-math.inf)
-
-
-class _Kind:
-    """Cars that are alike to a scheduler. One object a kind, so that look-ups hash cheaply."""
-
-    def __init__(
-        self,
-        junction: Junction,
-        headway_s: float,
-        latency_s: float | None,
-        route: str,
-        body: Body,
-        margins: Margins,
-    ) -> None:
-        self.latency_s = latency_s
-        self.junction, self.headway_s, self.margins = junction, headway_s, margins
-        self.route = junction.routes[route]
-        self.size = (body.length_m, body.width_m)
-        self.clear_m = self.route.exit_m + body.length_m
-        inside = np.linspace(self.route.entry_m, self.clear_m, 12)
-        limit = float(self.route.speed_limit(inside, body.length_m).min())
-        self.speed_mps = max(limit - margins.speed_mps, limit / 10)
-        self.least_braking_s = self.speed_mps / (2 * body.max_brake_mps2)  # its distance, as time
-
-    def time_to_s(self, position_m: float) -> float:
-        return (position_m - self.route.entry_m) / self.speed_mps
-
-
-_kind = lru_cache(maxsize=256)(_Kind)
-
-
-@lru_cache(maxsize=4096)
-def _separation_s(first: _Kind, second: _Kind) -> float:
-    conflict = first.junction.conflict(second.route.name, second.size, first.route.name, first.size)
-    if conflict is None:
-        return -math.inf
-    clocks_s = first.margins.clock_s + second.margins.clock_s
-    margins_m = first.margins.position_m + second.margins.position_m
-    follow_s = first.headway_s + (first.size[0] + margins_m) / first.speed_mps
-    # In `fail_safe` the second car also stays its stopping distance back, until it hears that the
-    # first is within its own of being clear.
-    block_s = 0.0
-    if first.latency_s is not None:
-        block_s = first.latency_s + second.least_braking_s / _GUARD_SHARE - first.least_braking_s
-        follow_s += max(block_s - first.headway_s, 0.0)
-    if conflict.kind == ConflictKind.FOLLOWING:
-        return clocks_s + follow_s
-    if conflict.kind == ConflictKind.DIVERGING:
-        parted_m = conflict.other_end_m - first.size[0]
-        return clocks_s + follow_s + max(first.time_to_s(parted_m) - second.time_to_s(parted_m), 0)
-    cross_s = first.time_to_s(conflict.other_end_m + margins_m) - second.time_to_s(conflict.start_m)
-    cross_s += max(block_s, 0.0)
-    if conflict.kind == ConflictKind.MERGING:
-        gain_s = first.time_to_s(first.route.exit_m) - second.time_to_s(second.route.exit_m)
-        cross_s = max(cross_s, follow_s + gain_s)
-    return clocks_s + cross_s
+def _after_s(car: Candidate, earlier: dict[Kind, float]) -> float:
+    kind = car._kind
+    return max([s + separation_s(other, kind) for other, s in earlier.items()], default=-math.inf)
 
 
 def candidate(
     junction: Junction,
-    headway_s: float,
+    spacing: Spacing,
     registration: Registration,
     ideal_entry_s: float,
     entry_s: float,
     latest_entry_s: float,
-    latency_s: float | None = None,
 ) -> Candidate:
-    """`latency_s` is given in `fail_safe`: how long one car's news takes to act on another."""
     r = registration
-    kind = _kind(junction, headway_s, latency_s, r.route, r.body, r.margins)
-    crossing_s = kind.time_to_s(kind.clear_m)
+    kind = kind_of(junction, spacing, r.route, r.body, r.margins)
     return Candidate(
-        r.vehicle_id, r.route, ideal_entry_s, entry_s, latest_entry_s, crossing_s, kind
+        r.vehicle_id, r.route, ideal_entry_s, entry_s, latest_entry_s, kind.crossing_s, kind
     )

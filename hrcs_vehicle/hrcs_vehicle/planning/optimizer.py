@@ -7,7 +7,7 @@ Over the speeds at nodes s_k, with step times dt_k and wheel forces F_k, it mini
 
 within the tightened limits, and with t_k >= hard_k from `timing.py`. W_k is the time weight, the
 paper's W_2. It grows with the mass, so that a bus weighs time against energy as a car does, and it
-is higher inside the junction, where a slow car holds up the others.
+is higher until the tail has left the junction, since that is the moment for which others wait.
 """
 
 from __future__ import annotations
@@ -178,7 +178,7 @@ class TrajectoryOptimizer:
         hard, soft = np.minimum(hard, LONGEST_WAIT_S), np.minimum(soft, LONGEST_WAIT_S)
         if speed > 0:
             hard = np.minimum(hard, self._slowest_times(nodes, speed))
-        inside = (nodes[1:] > self._route.entry_m) & (nodes[:-1] < self._clear_m)
+        factor = np.where(nodes[:-1] < self._clear_m, settings.crossing_time_factor, 1.0)
         return PlanRequest(
             position_m=nodes,
             start_speed_mps=speed,
@@ -186,7 +186,7 @@ class TrajectoryOptimizer:
             not_before_s=hard,
             soft_not_before_s=soft if np.isfinite(soft).any() else None,
             soft_weight=settings.soft_gap_weight * self._time_weight_w,
-            time_weight_w=self._time_weight_w * np.where(inside, settings.crossing_time_factor, 1),
+            time_weight_w=self._time_weight_w * factor,
             exit_speed_mps=settings.exit_speed_mps or None,
             grade=self._route.grade,
             limits=self._force_limits,
