@@ -71,7 +71,7 @@ def read_key(path: Path) -> bytes:
         raise InputError(f"{path}: the site key {cause}") from None
     if mode & (stat.S_IROTH | stat.S_IWOTH):
         raise InputError(f"{path}: any user can read or change this site key; run chmod 600 on it")
-    if key.isascii():  # an editor may add a line end
+    if key.isascii() and len(key) in _KEY_BYTES:  # an editor may add a line end
         key = key.strip()
     if len(key) not in _KEY_BYTES:
         sizes = f"{_KEY_BYTES.start} to {_KEY_BYTES.stop - 1} bytes"

@@ -36,8 +36,9 @@ class Field(Node):
         origin_s: float,
         observe: Callable[[Truth | Status], None],
         bridged: bool = False,
+        **node_options: Any,
     ) -> None:
-        super().__init__("field", start_parameter_services=False)
+        super().__init__("field", start_parameter_services=False, **node_options)
         self.latencies_ms: list[float] = []
         self.epochs: set[int] = set()  # one number for each coordinator that reached a car
         self.faults: list[str] = []
