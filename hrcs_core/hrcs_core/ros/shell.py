@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -77,8 +78,9 @@ class Shell(Node):
 
     def now_s(self) -> float | None:
         """The node's time. Simulated time does not exist before the first `/clock`."""
-        nanoseconds = self.get_clock().now().nanoseconds
-        return None if self.simulated_time and nanoseconds == 0 else nanoseconds / 1e9
+        if not self.simulated_time:
+            return time.time_ns() / 1e9  # the same clock as ROS's, at a fraction of the cost
+        return self.get_clock().now().nanoseconds / 1e9 or None
 
     def steady_timer(self, period_s: float, callback: Callable[[], None]) -> Any:
         """A timer that keeps going when the node's clock is stepped or stands."""

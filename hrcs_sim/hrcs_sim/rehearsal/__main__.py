@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from hrcs_core.errors import InputError
+from hrcs_core.ros.arguments import add_key_option
 from hrcs_sim.options import add_set_option
 
 _INTERRUPTED = 130
@@ -34,6 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         help="the coordinator, a committed car's controller, or that and its bridge (coordinator)",
     )
     parser.add_argument("--seed", type=int, default=0, help="of the noise; loss is not seeded")
+    add_key_option(parser, "to seal the link with")
     parser.add_argument("--record", action="store_true", help="let each node write its bag")
     parser.add_argument("--out", metavar="DIR", help="a new folder for the results")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -51,6 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(options: argparse.Namespace) -> int:
     from hrcs_analysis.outputs import summary_table, write_outputs
+    from hrcs_core.seal import read_key
     from hrcs_core.settings import load_settings
     from hrcs_sim.rehearsal import network
     from hrcs_sim.rehearsal.run import Script, rehearse
@@ -67,12 +70,20 @@ def _run(options: argparse.Namespace) -> int:
             raise InputError(f"--{name}: {value} is not from {low} to {high}")
     settings = load_settings(options.config, options.overrides)
     check_drivable(settings)
+    if options.key_file:
+        read_key(options.key_file)
     if importlib.util.find_spec("rclpy") is None:
         raise InputError("this needs ROS 2: source its setup file first")
     network.enter_hub()
     folder = create_run_folder(options.out).resolve()
     script = Script(
-        options.laps, options.loss, options.down, options.seed, options.record, options.kill
+        options.laps,
+        options.loss,
+        options.down,
+        options.seed,
+        options.record,
+        options.kill,
+        options.key_file,
     )
     run, measured = rehearse(settings, script, folder)
     write_outputs(run, folder)

@@ -15,6 +15,7 @@ import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from hrcs_core.errors import InputError
 
@@ -32,20 +33,30 @@ _TOOLS = {
 _SEARCH_PATH = os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
 _LOSS_STEPS = 10_000
 
-# Before reassembly, so that each fragment of a long message takes its own chance.
+# Before reassembly, so that each fragment of a long message takes its own chance. DDS sends topics
+# to odd ports, and discovery to even ones.
 _RULES = """
 table ip radio {{
     counter sent {{ }}
     counter lost {{ }}
+    set sizes {{ typeof meta length; flags dynamic; }}
     chain air {{
         type filter hook prerouting priority -450;
         iifname != "air" accept
         ip saddr {{ {hub}, {own} }} accept
         counter name sent
+        @th,16,16 & 1 == 1 add @sizes {{ meta length }}
         numgen random mod {steps} < {lost} counter name lost drop
     }}
 }}
 """
+
+
+class Traffic(NamedTuple):
+    packets: int
+    lost: int
+    size: int  # of all the packets, in bytes, with their IP headers
+    sizes: list[int]  # that packets of topics have had
 
 
 def dds_environment(base: Mapping[str, str]) -> dict[str, str]:
@@ -111,12 +122,13 @@ class Host:
                 start_new_session=True,
             )
 
-    def packets(self) -> tuple[int, int]:
-        """How many the other hosts sent to this one, and how many of those were lost."""
-        listing = json.loads(_call(["nft", "--json", "list", "counters"], "", self._inside))
-        counters = [item["counter"] for item in listing["nftables"] if "counter" in item]
-        packets = {counter["name"]: counter["packets"] for counter in counters}
-        return packets["sent"], packets["lost"]
+    def traffic(self) -> Traffic:
+        """What the other hosts have sent to this one."""
+        listing = json.loads(_call(["nft", "--json", "list", "ruleset"], "", self._inside))
+        items = (item.get("counter") or item.get("set") for item in listing["nftables"])
+        named = {item["name"]: item for item in items if item}
+        sent, sizes = named["sent"], named["sizes"].get("elem", [])
+        return Traffic(sent["packets"], named["lost"]["packets"], sent["bytes"], sizes)
 
     def close(self) -> None:
         self._holder.communicate()

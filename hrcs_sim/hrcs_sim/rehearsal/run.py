@@ -39,6 +39,7 @@ class Script:
     seed: int
     record: bool
     kill: str = "coordinator"  # or a car's "controller", or the "car": that and its bridge
+    key_file: Path | None = None
 
 
 class _Program:
@@ -97,6 +98,7 @@ def rehearse(settings: Settings, script: Script, folder: Path) -> tuple[Run, dic
         def install(name: str, module: str, executable: str, *own: str) -> _Program:
             code = f"import sys, {module}.executables as run; sys.exit(run.{executable}())"
             command = [sys.executable, "-c", code, f"--config={config}", *own]
+            command.append(f"--key-file={script.key_file or ''}")
             programs[name] = _Program(name, hosts[-1], command, folder)
             stack.callback(programs[name].end)
             return programs[name]
@@ -122,8 +124,13 @@ def rehearse(settings: Settings, script: Script, folder: Path) -> tuple[Run, dic
                 bridge.start()
                 bridge.restart_arguments = ["--set=bridge.start_held=true"]
         run, measured = _drive(settings, script, routes, programs)
-        sent, lost = map(sum, zip(*(host.packets() for host in hosts), strict=True))
-    return run, measured | {"radio_packets": sent, "radio_packets_lost": lost}
+        traffic = [host.traffic() for host in hosts]
+    return run, measured | {
+        "radio_packets": sum(each.packets for each in traffic),
+        "radio_packets_lost": sum(each.lost for each in traffic),
+        "radio_kbit_s": round(sum(each.size for each in traffic) / 125 / measured["duration_s"]),
+        "radio_largest_bytes": max((size for each in traffic for size in each.sizes), default=0),
+    }
 
 
 def _victims(kill: str, cars: Sequence[TrackCar]) -> list[str]:

@@ -6,7 +6,6 @@ through the bridge, so that the drive-by-wire system has one source.
 
 from __future__ import annotations
 
-import copy
 import math
 from dataclasses import replace
 from typing import Any
@@ -162,7 +161,7 @@ class Bridge:
         return self._with_steering(full_brake(self._vehicle, now_s), now_s)
 
     def _with_steering(self, command: Command, now_s: float) -> Any:
-        message = copy.deepcopy(self._driver)
+        message = self._fields.copy(self._driver)
         self._fields.write(message, command, self._curvature_per_m, now_s)
         return message
 

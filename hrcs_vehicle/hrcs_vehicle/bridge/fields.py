@@ -48,6 +48,8 @@ _LEAST_TURNING_SPEED_MPS = 0.01  # below this, a yaw rate says nothing of the cu
 _NUMBERS = ("speed", "accel", "accel_magnitude", "drive_force", "brake_force", "yaw_rate")
 ROLES = (*_NUMBERS, "stamp", "true", "zero")
 
+_Tree = dict[str, "_Tree"]
+
 
 class Demand(NamedTuple):
     """What a message asks of the car's speed. A part that it has no field for is None."""
@@ -95,6 +97,15 @@ class FieldMap:
             for index, role in enumerate(_NUMBERS)
             for path in self._paths[role]
         ]
+        self._written: _Tree = {}
+        for path in (path for paths in self._paths.values() for path in paths):
+            branch = self._written
+            for name in path if _is_time(_read(example, path)) else path[:-1]:
+                branch = branch.setdefault(name, {})
+
+    def copy(self, message: Any) -> Any:
+        """A message that `write` may change. It shares the parts that are never written."""
+        return _copy(message, self._written)
 
     def curvature_per_m(self, message: Any) -> float | None:
         """The curvature that a speed and a yaw rate ask for, if the message tells."""
@@ -163,6 +174,17 @@ class FieldMap:
         }.get(role, (isinstance(value, float), "a float32 or float64"))
         if not fits:
             raise InputError(f"{where} is not {wanted}")
+
+
+def _copy(message: Any, written: _Tree) -> Any:
+    """As `copy.deepcopy`, which would cost more than all else that the bridge does."""
+    kind = type(message)
+    twin = kind.__new__(kind)
+    for name in getattr(message, "__dict__", None) or message.__slots__:
+        value = getattr(message, name)
+        inner = written.get(name.removeprefix("_"))  # a ROS message keeps `x` in the slot `_x`
+        setattr(twin, name, value if inner is None else _copy(value, inner))
+    return twin
 
 
 def _field_names(message: Any) -> list[str]:
