@@ -7,6 +7,8 @@ run this very file.
 """
 
 import argparse
+import ctypes
+import gc
 import json
 import os
 import subprocess
@@ -16,7 +18,6 @@ import time
 from collections import Counter
 from contextlib import ExitStack, closing, suppress
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,9 +45,11 @@ def start(stack: ExitStack, package: str, executable: str, *arguments: str) -> i
 
 
 def cpu_s(pid: int) -> float:
-    """Of all the process's threads, the middleware's included."""
-    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
-    return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+    """Of all the process's threads. Reading `/proc` would be slow enough to show as latency."""
+    clock = ctypes.c_int()
+    if ctypes.CDLL(None).clock_getcpuclockid(pid, ctypes.byref(clock)) != 0:
+        sys.exit("a node has ended")
+    return time.clock_gettime(clock.value)
 
 
 def prioritise(pids: list[int]) -> bool:
@@ -104,6 +107,7 @@ def measure(stack: ExitStack, duration_s: float, arguments: list[str]) -> dict[s
         while (passed_s := time.monotonic() - began_s) < SAMPLE_S:
             executor.spin_once(timeout_sec=0.1)
         if real_time is None and all(car.status for car in cars):
+            gc.freeze()  # as the nodes do, or this process's pauses would count as theirs
             real_time = prioritise([os.getpid(), coordinator, *nodes])
         for pid, (car, name) in nodes.items():
             if car.status and car.status.state in (State.APPROACHING, State.COMMITTED):

@@ -178,8 +178,7 @@ class FieldMap:
 
 def _copy(message: Any, written: _Tree) -> Any:
     """As `copy.deepcopy`, which would cost more than all else that the bridge does."""
-    kind = type(message)
-    twin = kind.__new__(kind)
+    twin = SimpleNamespace() if type(message) is SimpleNamespace else object.__new__(type(message))
     for name in getattr(message, "__dict__", None) or message.__slots__:
         value = getattr(message, name)
         inner = written.get(name.removeprefix("_"))  # a ROS message keeps `x` in the slot `_x`
