@@ -23,9 +23,10 @@ from hrcs_sim.studies.statistics import (
 
 # In all lanes together. Most cars then meet another, but no queue lasts: a waiting car costs the
 # simulator as much as a crossing one, and proves less.
-_CARS_PER_HOUR = {"flow": 1600, "fail_safe": 1200}
+_CARS_PER_HOUR = {"flow": 1400, "fail_safe": 1000}
+# The shipped layouts get these too. They halve the ticks of a crossing, and make it no easier.
+_CHEAPER = {"junction.approach_m": 80.0, "control.rate_hz": 10.0, "odometry.rate_hz": 10.0}
 _CONDITIONS = {
-    "junction.approach_m": 100.0,
     "traffic.left_share": 0.15,
     "traffic.right_share": 0.15,
     "traffic.van_share": 0.1,
@@ -46,8 +47,7 @@ def _cases(options: Options) -> list[Case]:
     for seed in options.seed_range(32):
         noise, layout, level = cells[seed % len(cells)]
         asked = {**_CONDITIONS, **common.cars(options, 1600), common.LEVEL: level}
-        if options.config is not None:
-            del asked["junction.approach_m"]
+        asked |= _CHEAPER if options.config is None else {}
         routes = build_junction(options.settings(layout, asked, {})).routes.values()
         asked[common.RATE] = _CARS_PER_HOUR[level] / len({route.lane for route in routes})
         settings = options.settings(layout, asked, {"noise.mode": noise})
