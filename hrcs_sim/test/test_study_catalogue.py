@@ -36,7 +36,7 @@ def folder(tmp_path_factory):
     "name", ["safety", "radio", "junctions", "real-cars", "traffic", *GROUPS["paper"]]
 )
 def test_a_study_writes_its_tables_and_figure(name, folder):
-    only = ["step=0", "step=7", "step=F"] if name == "paper-steps" else []
+    only = ["step=0", "step=7", "step=E"] if name == "paper-steps" else []
     result = run_study(name, folder, only=only, **TINY)
     assert result.failures == []
     page = result.page.read_text(encoding="utf-8")

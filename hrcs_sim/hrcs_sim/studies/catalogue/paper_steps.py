@@ -46,8 +46,7 @@ _STEPS = {
     "B": _Step("No rule on the order of exit", "A", {"planner.keep_exit_order": False}),
     "C": _Step("No soft gap", "B", {"planner.soft_gap_s": 0.0}),
     "D": _Step("The `insertion` scheduler", "C", {"scheduler.policy": "insertion"}),
-    "E": _Step("Time in the junction costs fourfold", "D", {"planner.crossing_time_factor": 4.0}),
-    "F": _Step(_SPACED, "E", spaced=True),
+    "E": _Step(_SPACED, "D", spaced=True),
 }
 
 
@@ -126,7 +125,7 @@ def _findings(rows: Rows) -> Findings:
         "Each step keeps the changes before it, and its change is paired seed by seed.",
         "Steps 4 to 7 replace parts of the controller, in the study's own process. They may break "
         "rules without failing the study, and no setting switches them on.",
-        "Steps 7 and F are an inference, and lighter traffic than the paper states. Its Table III "
+        "Steps 7 and E are an inference, and lighter traffic than the paper states. Its Table III "
         "has time gaps of 1.26 to 4.56 s, which Poisson arrivals would hardly give. These steps "
         "read them as the gaps between any two cars, which is about 350 veh/h per lane.",
     )
