@@ -9,6 +9,7 @@
   <exec_depend>hrcs_analysis</exec_depend>
   <exec_depend>hrcs_coordinator</exec_depend>
   <exec_depend>hrcs_core</exec_depend>
+  <exec_depend>hrcs_msgs</exec_depend>
   <exec_depend>python3-tornado</exec_depend>
   <exec_depend>rclpy</exec_depend>
 

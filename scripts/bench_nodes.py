@@ -11,6 +11,7 @@ import ctypes
 import gc
 import json
 import os
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -18,6 +19,7 @@ import time
 from collections import Counter
 from contextlib import ExitStack, closing, suppress
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,10 +28,10 @@ from hrcs_core.junction import build_junction
 from hrcs_core.records import State
 from hrcs_core.settings import Settings, load_settings
 from hrcs_sim.rehearsal.track_car import TrackCar
-from hrcs_sim.ros.loopback import PrivateDomain
 
+# By its path, since release 0.1.0 has it elsewhere.
+LOOPBACK = Path(__file__).parents[1] / "hrcs_sim" / "hrcs_sim" / "ros" / "loopback.py"
 ROUTES = ("north_straight", "east_straight")
-CHANGES = ("bridge.preset=twist_stamped",)
 SAMPLE_S = 0.5
 PATIENCE_S = 90.0
 
@@ -37,7 +39,7 @@ PATIENCE_S = 90.0
 def start(stack: ExitStack, package: str, executable: str, *arguments: str) -> int:
     """Run a node until the stack closes, and return its process's id."""
     code = f"import sys, {package}.executables as run; sys.exit(run.{executable}())"
-    command = [sys.executable, "-c", code, *(f"--set={change}" for change in CHANGES), *arguments]
+    command = [sys.executable, "-c", code, *arguments]
     quiet = subprocess.DEVNULL
     child = stack.enter_context(subprocess.Popen(command, stdout=quiet, stderr=quiet))
     stack.callback(child.terminate)
@@ -76,16 +78,22 @@ def make_field(settings: Settings, cars: list[TrackCar]) -> Any:
     drivers = [field.create_publisher(TwistStamped, f"{car.id}/driver_cmd", 1) for car in cars]
     for car in cars:
         field.create_subscription(TwistStamped, f"{car.id}/cmd", lambda _: None, 1, raw=True)
-    field.create_timer(1 / settings.control.rate_hz, lambda: [d.publish(steering) for d in drivers])
+    field.create_timer(
+        1 / settings.odometry.rate_hz, lambda: [d.publish(steering) for d in drivers]
+    )
     empty = field.create_client(Trigger, "hrcs/declare_empty")  # 0.1.0 waits instead
     field.create_timer(2.0, lambda: cars[0].may_start or empty.call_async(Trigger.Request()))
     return field
 
 
-def measure(stack: ExitStack, duration_s: float, arguments: list[str]) -> dict[str, Any]:
+def measure(
+    stack: ExitStack, duration_s: float, rate_hz: float, arguments: list[str]
+) -> dict[str, Any]:
     from rclpy.executors import SingleThreadedExecutor
 
-    settings = load_settings("default", CHANGES)
+    changes = ["bridge.preset=twist_stamped", f"odometry.rate_hz={rate_hz}"]
+    settings = load_settings("default", changes)
+    arguments = [*(f"--set={change}" for change in changes), *arguments]
     routes = build_junction(settings).routes
     cars = [TrackCar(settings, f"car_{n}", routes[r], 1000, 0, 0.0) for n, r in enumerate(ROUTES)]
     package = "hrcs_vehicle.ros" if find_spec("hrcs_vehicle.ros") else "hrcs_vehicle"
@@ -127,12 +135,14 @@ def measure(stack: ExitStack, duration_s: float, arguments: list[str]) -> dict[s
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog="Other options go to the nodes.")
     parser.add_argument("--seconds", type=float, default=60.0, help="of driving (default: 60)")
+    parser.add_argument("--hz", type=float, default=20.0, help="of odometry and steering (20)")
     options, for_the_nodes = parser.parse_known_args()
     with ExitStack() as stack:
-        environment = stack.enter_context(closing(PrivateDomain())).environment()
+        domain = runpy.run_path(str(LOOPBACK))["PrivateDomain"]()
+        environment = stack.enter_context(closing(domain)).environment()
         os.environ.clear()
         os.environ.update(environment, ROS_HOME=stack.enter_context(tempfile.TemporaryDirectory()))
-        print(json.dumps(measure(stack, options.seconds, for_the_nodes)))
+        print(json.dumps(measure(stack, options.seconds, options.hz, for_the_nodes)))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ RELEASED = {path.stem: json.loads(path.read_text()) for path in DESCRIBE.parent.
 CHANGED = {
     f"tube.{name}_gain": "a gain that is left out is now chosen for the car; a given one is kept"
     for name in ("position", "speed", "observer_position", "observer_speed")
-}
+} | {"car_1_controller reads /hrcs/roster": "it still does, if the coordinator takes no receipts"}
 
 
 def keeps(name, old, new):

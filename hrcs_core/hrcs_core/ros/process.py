@@ -114,6 +114,8 @@ def _spin(nodes: Sequence[Any], is_to_end: Callable[[], bool]) -> None:
     from hrcs_core.ros.spinner import Spinner
 
     executor: Any
+    if not nodes:
+        return
     if any(list(node.clients) or list(node.guards) for node in nodes):
         executor = SingleThreadedExecutor()
         for node in nodes:
@@ -123,7 +125,7 @@ def _spin(nodes: Sequence[Any], is_to_end: Callable[[], bool]) -> None:
     gc.collect()
     gc.freeze()  # or a full collection would walk every imported module in the middle of a tick
     sys.setswitchinterval(_THREAD_SWITCH_S)
-    while nodes and not is_to_end():
+    while not is_to_end():
         executor.spin_once(timeout_sec=_SIGNAL_POLL_S)
 
 

@@ -16,26 +16,34 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
 _EVENTS_PERIOD_S = 1.0  # between looks for such events as a mismatched quality of service
+_PARAMETERS_PERIOD_S = 0.1  # between looks at ROS's own services, which are many and never urgent
+_OF_ROS = ("rcl_interfaces.", "type_description_interfaces.")
 
 
 class Spinner:
-    """The nodes must share a context, and have no clients and no guard conditions."""
+    """The nodes must share a context, have all their services, and no client or guard condition."""
 
     def __init__(self, nodes: Sequence[Node]) -> None:
         self._nodes = nodes
         self._executor = SingleThreadedExecutor()
         for node in nodes:
             self._executor.add_node(node)
-        self._room = (-1, -1, -1)
+        self._services = [each for node in nodes for each in node.services]
+        self._urgent = [s for s in self._services if not s.srv_type.__module__.startswith(_OF_ROS)]
+        self._room = (-1, -1)
         self._wait_set: Any = None
-        self._events_due_s = 0.0
+        self._parameters_due_s = self._events_due_s = 0.0
 
     def spin_once(self, timeout_sec: float) -> None:
         """Wait for work, and do all that is ready."""
-        nodes = self._nodes
-        subscriptions = [each for node in nodes for each in node.subscriptions if _is_open(each)]
-        timers = [each for node in nodes for each in node.timers]
-        wait_set = self._wait(subscriptions, timers, timeout_sec)
+        now_s, services = time.monotonic(), self._urgent
+        if now_s >= self._parameters_due_s:
+            self._parameters_due_s, services = now_s + _PARAMETERS_PERIOD_S, self._services
+        subscriptions = [
+            each for node in self._nodes for each in node.subscriptions if _wakes(each)
+        ]
+        timers = [each for node in self._nodes for each in node.timers]
+        wait_set = self._wait(subscriptions, timers, services, timeout_sec)
         # Messages go first, so that no time-out fires for one that has come.
         for index, subscription in enumerate(subscriptions):
             if wait_set.is_ready("subscription", index):
@@ -46,17 +54,17 @@ class Spinner:
             if wait_set.is_ready("timer", index) and timer.handle.is_timer_ready():
                 timer.handle.call_timer()
                 timer.callback()
-        if wait_set.get_ready_entities("service") or time.monotonic() >= self._events_due_s:
-            self._events_due_s = time.monotonic() + _EVENTS_PERIOD_S
+        if now_s >= self._events_due_s or (services and wait_set.get_ready_entities("service")):
+            self._events_due_s = now_s + _EVENTS_PERIOD_S
             self._executor.spin_once(timeout_sec=0.0)
 
-    def _wait(self, subscriptions: list[Any], timers: list[Any], timeout_s: float) -> Any:
-        services = [each for node in self._nodes for each in node.services]
-        needed = len(subscriptions), len(timers), len(services)
-        if any(count > room for count, room in zip(needed, self._room, strict=True)):
-            self._room, context = needed, self._executor.context.handle
+    def _wait(
+        self, subscriptions: list[Any], timers: list[Any], services: list[Any], timeout_s: float
+    ) -> Any:
+        if len(subscriptions) > self._room[0] or len(timers) > self._room[1]:
+            self._room, context = (len(subscriptions), len(timers)), self._executor.context.handle
             self._wait_set = rclpy_implementation.WaitSet(
-                needed[0], 0, needed[1], 0, needed[2], 0, context
+                len(subscriptions), 0, len(timers), 0, len(self._services), 0, context
             )
         wait_set = self._wait_set
         wait_set.clear_entities()
@@ -70,5 +78,6 @@ class Spinner:
         return wait_set
 
 
-def _is_open(subscription: Any) -> bool:
-    return bool(subscription.callback_group.can_execute(subscription))
+def _wakes(subscription: Any) -> bool:
+    """An `Inbox` that has woken the node often enough waits for the next tick."""
+    return getattr(subscription.callback_group, "wakes_left", 1) > 0
