@@ -1,5 +1,6 @@
 """Scenes of the link over real DDS. `test_link_over_dds.py` runs each in a process of its own."""
 
+import itertools
 import os
 import re
 import secrets
@@ -232,6 +233,31 @@ def an_old_car(bench):
     assert all(
         cdr.decode(d, Roster, 1).site != site for d in heard[2:] if not in_format_1(d, Roster)
     )
+    bench.end(relay)
+
+
+def any_id(bench):
+    """Anyone may send receipts where there is no key. Only a car that listens gets a topic."""
+    relay = coordinator()
+    names = ["", "a/b", "9", "x" * 64, "~", "{node}", "\x1b[2J", *(f"c{n}" for n in range(600))]
+    sender = bench.node.create_publisher(ros_type(Receipt), topics.RECEIPTS, qos.RADIO)
+    turns = itertools.cycle(["real", *names])
+    updates = overhear(bench, RosterUpdate, topics.link("real"))
+
+    def send(name):
+        sender.publish(
+            cdr.encode(Receipt(name, 1, time.time_ns(), time.time(), 0, 0, 0, 0, (), ()))
+        )
+
+    bench.each_turn[:] = [lambda: send("real")]
+    bench.until(lambda: updates)
+    bench.each_turn.append(lambda: [send(next(turns)) for _ in range(20)])
+    counts(bench, "coordinator", "dropped: id that names no topic", least=7)
+    counts(bench, "coordinator", "dropped: too many cars")
+    updates.clear()
+    bench.until(lambda: updates)
+    offered = bench.node.get_publisher_names_and_types_by_node("coordinator", "/")
+    assert [topic for topic, _ in offered if topic.endswith("/link")] == ["/real/link"]
     bench.end(relay)
 
 

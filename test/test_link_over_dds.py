@@ -44,6 +44,10 @@ def test_ends_whose_keys_differ_say_so_and_nothing_forged_or_replayed_is_obeyed(
     assert play(ros, "keys").count("with no site key: any node there can speak") == 1
 
 
+def test_no_id_and_no_flood_of_ids_makes_a_topic(ros):
+    play(ros, "any_id")
+
+
 @pytest.mark.parametrize("scene", ["an_old_car", "an_old_coordinator"])
 def test_release_0_1_0_is_refused_by_name(ros, scene):
     play(ros, scene)

@@ -19,9 +19,9 @@ def add_console_options(parser: argparse.ArgumentParser) -> None:
     _add_namespace_option(parser)
     add_key_option(parser, _WITHOUT_THE_KEY)
     add(
-        "--roster-only",
+        "--statuses",
         action="store_true",
-        help="subscribe to no car's status, to spare the radio",
+        help="also hear each car's status where that can be had, which loads the radio",
     )
 
 

@@ -1,7 +1,7 @@
 """The cars and the alarms of a snapshot, as the page and `hrcs ctl` list them.
 
 A car is told from the best source that there is: the simulator's truth, then its own status, then
-its receipt and its entry in the roster. A car on a DDS domain of its own sends no status here.
+its receipt and its entry in the roster. At a real site a status is heard only on request.
 """
 
 from __future__ import annotations
@@ -109,6 +109,8 @@ def _cars(snapshot: Snapshot, patience_s: float) -> list[Car]:
                 car.radio_age_s = silent_s
             if silent_s <= patience_s:
                 _add_state(car, receipt)
+        for refusal in roster.refusals[:MAX_CARS]:
+            row(refusal.vehicle_id, None)  # it may be driving, though nothing of it is known
     for status, heard_s in snapshot.statuses.values():
         car = row(status.vehicle_id, status.boot)
         if roster is not None:

@@ -4,13 +4,13 @@ import json
 import math
 
 import pytest
-from site_records import SETTINGS, entry, roster, status
+from site_records import NOW_S, SETTINGS, entry, roster, status
 
-from hrcs_console.feed import Feed
+from hrcs_console.feed import Feed, Snapshot
 from hrcs_console.frames import Frames
 from hrcs_console.overview import overview_of
 from hrcs_console.text import as_text
-from hrcs_core.records import OperatorWord, Phase, State
+from hrcs_core.records import Instruction, OperatorWord, Phase, Receipt, Refusal, Request, State
 
 
 def snapshot(*records, later_s=0.0):
@@ -92,3 +92,39 @@ def test_a_name_cannot_steer_the_terminal_or_forge_a_line():
     text = as_text(overview_of(snapshot(*records), SETTINGS))
     assert "\x1b" not in text and "\nb" not in text
     assert "a?[2J?b is silent" in text
+
+
+def receipt(name, state, word_heard=0, age_s=0.0, reason=""):
+    return Receipt(name, 1, 1, NOW_S - age_s, 1, 0, 0, 0, (), (), state, reason, word_heard)
+
+
+def test_a_car_that_sends_no_status_is_listed_with_its_fault_from_its_receipts():
+    receipts = (
+        receipt("parked", State.DISABLED),
+        receipt("red", State.FAULT, reason="odometry is stale"),
+        receipt("gone", State.STANDBY, age_s=5.0),
+    )
+    heard = roster(entry("red"), receipts=receipts)
+    overview = overview_of(Snapshot(roster=heard), SETTINGS)
+    states = {car.vehicle_id: car.state for car in overview.cars}
+    assert states == {"red": "fault", "parked": "disabled", "gone": "no word"}
+    assert [alarm.text for alarm in overview.alarms] == ["red brakes (fault): odometry is stale"]
+
+
+@pytest.mark.parametrize("told", [Request.ENABLE, Request.DISABLE])
+def test_a_car_that_heard_an_instruction_and_ignored_it_has_not_confirmed(told):
+    """As when the instruction was given before its first roster."""
+    word = OperatorWord(7, instructions=(Instruction(7, "", told),))
+    receipts = receipt("off", State.DISABLED, 7), receipt("on", State.STANDBY, 7)
+    heard = roster(entry("off", word_heard=7), word=word, receipts=receipts)
+    statuses = {"near": (status("near", State.DISABLED, word_heard=7), 0.0)}
+    cars = overview_of(Snapshot(roster=heard, statuses=statuses), SETTINGS).cars
+    confirmed = {car.vehicle_id for car in cars if car.confirmed}
+    assert confirmed == ({"on"} if told is Request.ENABLE else {"off", "near"})
+
+
+def test_a_car_whose_messages_are_all_dropped_has_not_confirmed_a_stop():
+    refusals = (Refusal("keyless", 0, "it has no site key, but this node has one"),)
+    heard = roster(word=OperatorWord(7, stop=True), refusals=refusals)
+    overview = overview_of(Snapshot(roster=heard), SETTINGS)
+    assert overview.confirmation == "0 of 1 cars have confirmed. Not yet: keyless."

@@ -65,7 +65,8 @@ class CoordinatorNode(Shell):
         self._ticked_s: float | None = None
         self._reported_s = -math.inf
         self._concerns: list[Concern] | None = None
-        self.introduce(NAME, record)
+        # A console that listened to `hrcs/run_info` would draw every car's over the radio.
+        self.introduce(NAME, record, topics.SITE_INFO)
         if self._memory.path is not None:
             known = len(remembered.entries) if remembered else 0
             self.get_logger().info(f"memory: {self._memory.path}; cars remembered: {known}")

@@ -8,6 +8,7 @@ REFUSALS = "hrcs/refusals"
 ROSTER = "hrcs/roster"
 TRUTH = "hrcs/truth"
 RUN_INFO = "hrcs/run_info"
+SITE_INFO = "hrcs/site_info"
 MARKERS = "hrcs/markers"
 
 

@@ -7,6 +7,7 @@ import pytest
 from track import Track
 
 from hrcs_core.records import Mission, Phase, Request, State
+from hrcs_vehicle.faults import Severity
 from hrcs_vehicle.planning import Planner
 
 LINE_M, END_M = 150.0, 184.0
@@ -141,6 +142,7 @@ def test_a_committed_car_too_near_to_stop_clears_the_junction_blind_and_then_sto
     car.spoil_fix = BAD_ODOMETRY[cause]
     track.until(lambda: car.position_m > 165)
     assert car.status.state == State.COMMITTED and cause in car.status.reason
+    assert car.controller.alert.kind.severity is Severity.ERROR  # though it drives on
     track.until(lambda: car.stands)
     assert car.status.state == State.FAULT
 

@@ -9,6 +9,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from hrcs_core.settings import Settings, declarations
 from hrcs_vehicle.ros.motion_messages import pose_in, velocity_in
+from hrcs_vehicle.sensing.frames import rotation_matrix
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
 DECLARED = declarations(Settings())
@@ -69,3 +70,11 @@ def test_a_message_that_is_cut_short_is_an_error():
     for length in range(2, len(data := sent(name)), 7):
         with pytest.raises(struct.error):
             pose_in(name, data[:length])
+
+
+@pytest.mark.parametrize("turn", [(0.3, -0.2, 0.5, 2.0), (0.0,) * 4, (math.nan, 0.0, 0.0, 1.0)])
+def test_any_orientation_is_read_as_transforms_are(monkeypatch, turn):
+    monkeypatch.setitem(VALUES, "Quaternion", dict(zip("xyzw", turn, strict=True)))
+    name = "geometry_msgs/msg/PoseStamped"
+    forward = pose_in(name, sent(name)).forward
+    assert forward == pytest.approx(rotation_matrix(turn)[:, 0], nan_ok=True)

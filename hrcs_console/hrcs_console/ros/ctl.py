@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from hrcs_console.overview import Overview
 
 _SPIN_S = 0.02
-_LISTEN_S = 1.2  # long enough to discover the cars' own statuses
 _CONFIRMATION_WAIT_S = 3.0
 _UNCONFIRMED = (Action.RELEASE, Action.DECLARE_EMPTY)  # the coordinator does these alone
 
@@ -96,7 +95,6 @@ class _Session:
             now = overview_of(feed.snapshot, settings)
             return now.coordinator_heard and not (confirming and _unconfirmed(now, names))
 
-        self._until(lambda: not heard(), _LISTEN_S)
         self._until(settled, _CONFIRMATION_WAIT_S)
         overview = overview_of(feed.snapshot, settings)
         listed = [car for car in overview.cars if car.vehicle_id in names or not names]

@@ -75,7 +75,5 @@ def _nodes(options: argparse.Namespace) -> list[Any]:
     parse_address(options.listen)  # refused now, and not once a coordinator has been found
     settings = load_site(options.config) if options.config else None
     return [
-        ConsoleNode(
-            settings, options.listen, options.namespace, not options.roster_only, _key(options)
-        )
+        ConsoleNode(settings, options.listen, options.namespace, options.statuses, _key(options))
     ]

@@ -9,7 +9,6 @@ from typing import Any
 
 from hrcs_msgs.srv import Order
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
 
 from hrcs_console.feed import Feed
 from hrcs_coordinator.actions import Action
@@ -25,9 +24,6 @@ from hrcs_core.seal import Seal
 
 NO_COORDINATOR = "no coordinator was found: check ROS_DOMAIN_ID and the namespace"
 _DISCOVERY_PERIOD_S = 1.0
-_EVERY_LATCHED = QoSProfile(
-    depth=MAX_CARS, reliability=qos.LATCHED.reliability, durability=qos.LATCHED.durability
-)
 
 
 class Caller:
@@ -64,9 +60,9 @@ class Caller:
 
 
 class Listener:
-    """Hears the roster, the coordinator's settings and, if `statuses`, each car that it can."""
+    """Hears the roster and the coordinator's settings. Only with `statuses` does it hear cars."""
 
-    def __init__(self, node: Node, feed: Feed, statuses: bool = True) -> None:
+    def __init__(self, node: Node, feed: Feed, statuses: bool = False) -> None:
         self.settings_yaml = ""
         self._node = node
         self._feed = feed
@@ -74,7 +70,7 @@ class Listener:
         self._inboxes: dict[str, Inbox[Any]] = {
             "": Inbox(node, Roster, topics.ROSTER, qos.NEWEST, read=read_roster)
         }
-        node.create_subscription(ros_type(RunInfo), topics.RUN_INFO, self._on_info, _EVERY_LATCHED)
+        node.create_subscription(ros_type(RunInfo), topics.SITE_INFO, self._on_info, qos.LATCHED)
 
     def poll(self, now_s: float) -> None:
         """Hand the feed the newest of each topic. What came before it is never decoded."""
@@ -94,5 +90,4 @@ class Listener:
                 self._inboxes[topic] = Inbox(self._node, Status, topic, qos.NEWEST)
 
     def _on_info(self, info: Any) -> None:
-        if info.source in ("coordinator", "simulator"):
-            self.settings_yaml = info.settings_yaml
+        self.settings_yaml = info.settings_yaml

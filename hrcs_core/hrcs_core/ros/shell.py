@@ -86,15 +86,14 @@ class Shell(Node):
         """A timer that keeps going when the node's clock is stepped or stands."""
         return self.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def introduce(self, source: str, record: Path | None) -> None:
+    def introduce(self, source: str, record: Path | None, *also_on: str) -> None:
         """Latch the settings for any bag, and open the node's own in `record`."""
         info = run_info(self.settings, source)
         if record is not None:
             self._recorder = Recorder(record)
             self._unrecorded_info = info
-        if not self.stepped:
-            publisher = self.create_publisher(ros_type(RunInfo), topics.RUN_INFO, qos.LATCHED)
-            publisher.publish(to_ros(info))
+        for topic in also_on if self.stepped else (topics.RUN_INFO, *also_on):
+            self.create_publisher(ros_type(RunInfo), topic, qos.LATCHED).publish(to_ros(info))
 
     def record(self, now_s: float, messages: list[tuple[str, Any]]) -> None:
         """Hand one tick's topics and records to the bag, if there is one. This never waits."""

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hrcs_core.records import Floats
 from hrcs_vehicle.sensing.fixes import Pose, Velocity
-from hrcs_vehicle.sensing.frames import rotation_matrix
 
 _POSE, _TWIST, _COVARIANCE = 7, 6, 36  # floats
 _BYTE_ORDERS = {b"\x00\x00": ">", b"\x00\x01": "<"}
@@ -48,14 +48,13 @@ def pose_in(message_type: str, data: bytes) -> Pose:
     """From `Odometry`, `PoseStamped` or `PoseWithCovarianceStamped`."""
     layout = _LAYOUTS[message_type]
     stamp_s, frame, floats = _unpack(layout, data, math.nan)
-    x, y, z, w = floats[3:_POSE]
     sigma_m = 0.0
     if layout.covariance:
         xx, xy, yy = floats[_POSE], floats[_POSE + 1], floats[_POSE + 7]
         # The greater eigenvalue: the variance in the worst direction on the ground.
         sigma_m = _sigma((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
     velocity = _velocity(layout, stamp_s, floats) if layout.twist else None
-    forward = rotation_matrix((x, y, z, w))[:, 0]
+    forward = _forward(*floats[3:_POSE])
     return Pose(stamp_s, frame, np.array(floats[:3]), forward, sigma_m, velocity)
 
 
@@ -64,6 +63,13 @@ def velocity_in(message_type: str, data: bytes, now_s: float) -> Velocity:
     layout = _LAYOUTS[message_type]
     stamp_s, _, floats = _unpack(layout, data, now_s)
     return _velocity(layout, stamp_s, floats)
+
+
+def _forward(x: float, y: float, z: float, w: float) -> Floats:
+    """The x axis, turned by a quaternion of any length. One that was never set gives NaN."""
+    square = x * x + y * y + z * z + w * w
+    scale = 2 / square if 1e-12 < square < math.inf else math.nan
+    return np.array((1 - scale * (y * y + z * z), scale * (x * y + w * z), scale * (x * z - w * y)))
 
 
 def _velocity(layout: _Layout, stamp_s: float, floats: tuple[float, ...]) -> Velocity:

@@ -44,12 +44,14 @@ class Wiring:
 
     def __init__(self, node: Node, inputs: Sequence[Input]) -> None:
         self._node, self._inputs = node, inputs
-        self._topics = [node.resolve_topic_name(each.topic) for each in inputs]
-        self._counts: list[int] = []
+        self._topics = [
+            node.resolve_topic_name(each.topic) for each in inputs if each.one_publisher
+        ]
+        self._counts: list[int] | None = None
         self._fault, self._due_s = "", 0.0
 
     def fault(self) -> str:
-        """The first thing that is wrong with them; empty if there is none."""
+        """The first thing that is wrong with them, or nothing. A second pose is seen at once."""
         counts = [self._node.handle.get_count_publishers(topic) for topic in self._topics]
         if counts != self._counts:
             self._counts, self._due_s = counts, 0.0
@@ -57,7 +59,7 @@ class Wiring:
         return self._fault
 
     def review(self) -> None:
-        """Look closely, if that is due: one publisher may have taken another's place."""
+        """Look closely at all the inputs, if that is due."""
         if time.monotonic() >= self._due_s:
             self._due_s = time.monotonic() + _REVIEW_PERIOD_S
             self._fault = _first_fault(self._node, self._inputs)
