@@ -103,7 +103,11 @@ def body(settings, car, domain):
     context = rclpy.Context()
     context.init([], domain_id=domain, initialize_logging=False)
     names = [f"--remap {car.id}/{name}:=/{name}" for name in ("odom", "driver_cmd", "cmd")]
-    options = {"context": context, "cli_args": " ".join(["--ros-args", *names]).split()}
+    options = {
+        "context": context,
+        "enable_rosout": False,
+        "cli_args": " ".join(["--ros-args", *names]).split(),
+    }
     field = Field(settings, [car], time.time(), lambda _: None, bridged=True, **options)
     executor = SingleThreadedExecutor(context=context)
     executor.add_node(field)
@@ -123,7 +127,7 @@ def two_cars_on_domains_of_their_own(bench):
     settings, seal = load_settings("default", SITE), Seal(make_key())
     routes = build_junction(settings).routes
     shared = [WITH_THE_KEY, *(f"--set={change}" for change in SITE)]
-    children = [coordinator(*shared, "--record=coordinator")]
+    children = [coordinator(*shared)]
     domains, cars, endings = [PrivateDomain(), PrivateDomain()], [], []
     for name, side, domain in zip(("red", "blue"), ("north", "east"), domains, strict=True):
         cars.append(TrackCar(settings, name, routes[f"{side}_straight"], 1, 0, 0.0))

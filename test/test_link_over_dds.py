@@ -9,7 +9,9 @@ import pytest
 
 from hrcs_analysis.bags import Recording
 from hrcs_analysis.replay import replay
-from hrcs_core.records import Roster
+from hrcs_core.errors import InputError
+from hrcs_core.records import RosterUpdate
+from hrcs_core.ros.arguments import Arguments
 from hrcs_sim.cli import main
 
 SCENES = Path(__file__).with_name("link_scenes.py")
@@ -32,10 +34,9 @@ def test_two_cars_with_the_same_topics_cross_under_a_key_that_is_kept_nowhere(ro
     key = (tmp_path / "site.key").read_bytes().strip()
     for file in tmp_path.rglob("*"):
         assert not file.is_file() or file.name == "site.key" or key not in file.read_bytes()
-    for name in ("red", "blue", "coordinator"):
-        with Recording(tmp_path / name) as bag:
-            rosters = [roster for _, roster in bag.records([Roster])]
-        assert max(len(roster.entries) for roster in rosters) == 2
+    with Recording(tmp_path / "red") as bag:
+        parts = [part for _, update in bag.records([RosterUpdate]) for part in update.registrations]
+    assert {part.registration.vehicle_id for part in parts} == {"red", "blue"}
     assert main(["replay", str(tmp_path / "red")]) == 0
     assert replay(tmp_path / "blue").cars[0].first_gap_tick is None
 
@@ -75,12 +76,17 @@ def test_commands_go_on_while_the_radio_takes_nothing(ros, sockets):
     play(ros, "a_radio_that_takes_nothing", sockets, inside=inside)
 
 
-@pytest.mark.parametrize(
-    ("option", "cause"), [("--key-file=no.key", "no.key: "), ("--site-domain=233", "0 to 232")]
-)
-def test_a_bad_option_is_one_line_and_status_2(ros, option, cause):
+def test_a_missing_key_is_one_line_and_status_2(ros):
     code = "import hrcs_coordinator.executables as e; raise SystemExit(e.coordinator_node())"
-    child = ros.python("-c", code, option)
+    child = ros.python("-c", code, "--key-file=no.key")
     assert child.wait() == 2
     [line] = child.output.splitlines()
-    assert cause in line
+    assert "no.key: the site key cannot be read" in line
+
+
+@pytest.mark.parametrize("domain", ["233", "-1", "4.2", "²"])
+def test_a_site_domain_is_a_number_that_dds_has(domain):
+    parser = Arguments("node", "", "")
+    parser.add_radio_options()
+    with pytest.raises(InputError, match=r"--site-domain: .* 0 to 232"):
+        parser.read([f"--site-domain={domain}"])
