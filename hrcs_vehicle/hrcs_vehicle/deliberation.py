@@ -61,14 +61,14 @@ class Deliberation:
         # With priority it moves up as soon as it learns of it, and again after each leader has.
         leaders = [car.announcement.place.ticket for car in self._neighbours.leaders]
         moved = forecast.urgency and not set(leaders) <= set(self._leaders_tickets)
-        if forecast.note_followers(self._neighbours.followers()) or moved:
-            ticket.withdraw()
+        if forecast.note_followers(self._neighbours.followers(), nominal.motion) or moved:
+            self._review_s = -math.inf
         self._leaders_tickets = leaders
         if self._is_too_slow() and not self._ego.fail_safe:
             ticket.withdraw()  # so that only its own lane waits
         elif ticket.review():
             self._propose(nominal)
-        elif ticket.placed and forecast.may_move and self._is_review_due():
+        elif ticket.placed and self._is_review_due():
             self._move(nominal)
 
     def _propose(self, nominal: NominalTrajectory) -> None:
@@ -93,13 +93,14 @@ class Deliberation:
         """
         roster = self._neighbours.roster
         assert roster is not None
-        if roster.order.version != self._chosen_at and self._review_s == math.inf:
+        changed = roster.order.version != self._chosen_at
+        if changed and self.forecast.may_move and self._review_s == math.inf:
             periods = _NEWS_PERIODS + roster.order.tickets.index(self.ticket.place.ticket)
             self._review_s = self._start_s + periods / self._ego.settings.protocol.rate_hz
         return self._start_s >= self._review_s
 
     def _move(self, nominal: NominalTrajectory) -> None:
-        """Take another place if, with the cars that have joined since, that saves time in all."""
+        """Take another place if priority calls for it, or if that now saves time in all."""
         order, legal = self.ticket.order()
         index = self.ticket.index_in(order)
         assert index is not None and self._neighbours.roster is not None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from hrcs_vehicle.coordination.schedulers import (
     earliest,
     insertion,
 )
-from hrcs_vehicle.coordination.separations import Kind, Spacing, kind_of
+from hrcs_vehicle.coordination.separations import Kind, Spacing, kind_of, separation_s
 
 _KEPT_SPEED = 0.7  # a car that is put back should still cross at this share of its speed
 _MILD = 0.7  # of the comfortable braking
@@ -44,6 +45,7 @@ class Forecast:
         self._ego, self._registration, self._scheduler = ego, registration, scheduler
         self._crossing_mps = speed_mps
         self._promised_s: float | None = None
+        self._due_s = math.inf  # any later, it holds up a follower with priority
         self._spacing = Spacing.of(ego.settings, ego.latency_s if ego.fail_safe else None)
 
     @property
@@ -51,11 +53,30 @@ class Forecast:
         """Whether the car looks for a better place later on. Other policies choose only once."""
         return self._scheduler is insertion and not self.urgency
 
-    def note_followers(self, followers: Sequence[Announcement]) -> bool:
-        """A car with priority takes the cars ahead of it along. True if the urgency has risen."""
-        before = self.urgency
-        self.urgency = max([before, *(car.priority for car in followers)])
+    def note_followers(self, followers: Sequence[Announcement], plan: Motion) -> bool:
+        """A car with priority takes along those that would hold it up. True if urgency has risen.
+
+        One that is early enough keeps its place: to jump would stop rivals for nobody's gain.
+        """
+        before, self._due_s = self.urgency, math.inf
+        for car in followers:
+            if car.priority > before:
+                due_s = self._out_of_the_way_s(car, followers)
+                self._due_s = min(self._due_s, due_s)
+                if plan.time_at(self._ego.route.entry_m) > due_s:
+                    self.urgency = max(self.urgency, car.priority)
         return self.urgency > before
+
+    def _out_of_the_way_s(self, car: Announcement, followers: Sequence[Announcement]) -> float:
+        """The last entry that leaves this follower a free run, with the cars between going first."""
+        between = sorted(
+            (other for other in followers if other.position_m > car.position_m),
+            key=lambda other: -other.position_m,
+        )
+        queue = [self._registration, *(other.registration for other in between), car.registration]
+        kinds = [self._kind(who) for who in queue]
+        free_s = car.stamp_s - float(kinds[-1].time_to_s(car.position_m))
+        return free_s - sum(separation_s(*pair) for pair in pairwise(kinds))
 
     def set_ideal(self, motion: Motion) -> None:
         """From a plan that heeds only the car's own lane: the paper's OCP 3."""
@@ -71,7 +92,7 @@ class Forecast:
         if self._promised_s is None or self.urgency:
             return time_s
         ego = self._ego
-        bound_s = self._promised_s + ego.settings.scheduler.max_setback_s
+        bound_s = min(self._promised_s + ego.settings.scheduler.max_setback_s, self._due_s)
         brake, accel = _MILD * ego.limits.comfort_brake_mps2, ego.limits.routine_accel_mps2
         crossing = _KEPT_SPEED * self._crossing_mps
         short_m = speed_mps**2 / (2 * brake) + crossing**2 / (2 * accel)
@@ -95,6 +116,8 @@ class Forecast:
 
     def reconsider(self, past: Motion, order: Sequence[Neighbour], legal: range, index: int) -> int:
         """The best index for a car that now has this one, given who has joined since it chose."""
+        if self.urgency:  # never back, not even for a superior that has come in behind it
+            return self.choose(past, order, range(legal.start, index + 1))
         time_s, soonest_s = past.time_s[-1], self._soonest_s(past)
         latest_s = self.latest_entry_s(time_s, past.position_m[-1], past.speed_mps[-1])
         own = self._candidate(self._registration, soonest_s, soonest_s, latest_s)
@@ -107,11 +130,10 @@ class Forecast:
         least = max(self.urgency, 1)
         superiors = [
             index + 1
-            for index, car in enumerate(order)
+            for index, car in enumerate(order[: legal[-1]])
             if car.conflict and not car.same_lane and car.announcement.priority >= least
         ]
-        first = max([legal.start, *superiors])
-        return range(first, max(legal.stop, first + 1))
+        return range(max([legal.start, *superiors]), legal.stop)
 
     def _soonest_s(self, past: Motion) -> float:
         kind = self._kind(self._registration)

@@ -10,7 +10,7 @@ from hrcs_core.junction import Junction
 from hrcs_core.records import Registration
 from hrcs_vehicle.coordination.separations import Kind, Spacing, kind_of, separation_s
 
-_LEEWAY_S = 1.5  # by which a car may turn out later than the point queue expects
+_LEEWAY_S = 0.2  # by which a car may turn out later than the point queue expects
 
 
 @dataclass(frozen=True)

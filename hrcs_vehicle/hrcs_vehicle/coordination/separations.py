@@ -23,7 +23,7 @@ from hrcs_core.settings import Settings
 from hrcs_vehicle.control.model import least_time_s
 
 # A car announces only the most that it can do. These shares of that are about what it uses.
-_ACCEL_SHARE = 0.4
+_ACCEL_SHARE = 0.35
 _COMFORT_SHARE = 0.36
 _GUARD_SHARE = 0.78
 _CURVE_MARGINS = 1.25  # speed margins that a car keeps below a curve's limit
