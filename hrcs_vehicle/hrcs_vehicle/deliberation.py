@@ -95,7 +95,8 @@ class Deliberation:
         assert roster is not None
         changed = roster.order.version != self._chosen_at
         if changed and self.forecast.may_move and self._review_s == math.inf:
-            periods = _NEWS_PERIODS + roster.order.tickets.index(self.ticket.place.ticket)
+            tickets, own = roster.order.tickets, self.ticket.place.ticket
+            periods = _NEWS_PERIODS + (tickets.index(own) if own in tickets else 0)
             self._review_s = self._start_s + periods / self._ego.settings.protocol.rate_hz
         return self._start_s >= self._review_s
 

@@ -2,14 +2,17 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scenes import Scene, other
 
 from hrcs_core.junction import build_junction
-from hrcs_core.records import Body, Margins, Registration
+from hrcs_core.records import Body, Margins, Place, Registration
 from hrcs_core.settings import load_settings
+from hrcs_vehicle.coordination.order import Ticket
 from hrcs_vehicle.coordination.schedulers import better_place, candidate, fifo, insertion, paper
 from hrcs_vehicle.coordination.separations import Spacing
 
@@ -85,3 +88,21 @@ def test_insertion_finds_the_least_total_delay(arrivals):
     legal = range(first, len(order) + 1)
     totals = {i: total_s([*order[:i], newcomer, *order[i:]]) for i in legal}
     assert totals[insertion(newcomer, order, legal)] == pytest.approx(min(totals.values()))
+
+
+def ticket_behind(leader):
+    """The ego car's ticket, placed behind this car's, once it has reviewed the roster."""
+    scene = Scene(50.0, 10.0, leader)
+    ticket = Ticket(scene.neighbours.own.announcement.registration, scene.neighbours)
+    scene.neighbours.roster = replace(scene.neighbours.roster, epoch=0)
+    ticket.place = scene.neighbours.own.announcement.place
+    ticket.review()
+    return ticket.place.ticket
+
+
+def test_a_car_keeps_its_place_while_its_leader_asks_for_another_but_not_once_that_has_none():
+    asking = replace(other("a", "north_straight", 80.0, 10.0), placed=False)
+    assert ticket_behind(asking)
+    assert not ticket_behind(replace(asking, lapsed=True))
+    without = other("a", "north_straight", 80.0, 10.0, place=Place())
+    assert not ticket_behind(replace(without, placed=False))

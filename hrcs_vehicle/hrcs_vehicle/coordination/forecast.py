@@ -68,7 +68,7 @@ class Forecast:
         return self.urgency > before
 
     def _out_of_the_way_s(self, car: Announcement, followers: Sequence[Announcement]) -> float:
-        """The last entry that leaves this follower a free run, with the cars between going first."""
+        """The last entry that leaves this follower a free run, behind the cars in between."""
         between = sorted(
             (other for other in followers if other.position_m > car.position_m),
             key=lambda other: -other.position_m,
