@@ -98,6 +98,34 @@ def test_a_bus_whose_node_restarts_past_the_end_as_a_car_frees_its_lane(outage):
     assert summary["outcome"] == "safe"
 
 
+def test_a_car_that_entered_blind_is_not_signed_off_by_a_reset():
+    script = "stale_odometry car 1 at 0m for 8s; emergency_stop car 1 at 0m for 2s"
+    arrivals = [Arrival(0, "north"), Arrival(4, "north")]
+    assert summary_of(arrivals, FAIL_SAFE, f"faults.script={script}")["collisions"] == 0
+
+
+def test_a_car_that_went_blind_on_its_way_in_stays_in_the_roster_when_its_route_changes():
+    track = Track(FAIL_SAFE)
+    car = track.add("a", "north_straight", position_m=-30.0)
+    track.until(lambda: car.position_m > -12)
+    car.spoil_fix = lambda fix: None
+    track.run(3)
+    assert car.position_m > 0
+    car.mission = Mission("north_left")
+    track.run(2)
+    assert len(track.roster.entries) == 1
+
+
+def test_a_car_that_is_reset_just_past_its_end_stays_in_the_roster_until_it_is_disabled():
+    track = Track(FAIL_SAFE)
+    car = track.add("a", "north_straight")
+    track.until(lambda: car.position_m > END_M + 2)
+    for request, listed in (Request.EMERGENCY_STOP, 1), (Request.RESET, 1), (Request.DISABLE, 0):
+        car.request = request
+        track.run(4)
+        assert len(track.roster.entries) == listed
+
+
 def test_a_driver_is_not_handed_a_bus_too_near_a_car_that_has_stopped_past_the_end():
     arrivals = [Arrival(0, "west", "right"), Arrival(6, "north", type="bus")]
     script = "faults.script=power_loss car 1 at 196m for 12s"

@@ -161,7 +161,9 @@ class Controller:
         at_odds = former is not None and not missions.agree_with(former)
         in_doubt = (missions.fault or at_odds) and self._state not in DRIVING
         lost = odometry.fix and (strayed or in_doubt)
-        between = self._crossings.mode in (Mode.WAITING, Mode.LEFT)
+        # A blind car could not register again, and would be missing from the roster.
+        mode = self._crossings.mode
+        between = mode is Mode.LEFT or (mode is Mode.WAITING and odometry.fix is not None)
         if missions.update(odometry, between or bool(lost), former.route if former else ""):
             self._ego.observer.watch(odometry.measurement, inputs.now_s)
             self._crossings.change_route()
@@ -187,7 +189,7 @@ class Controller:
             return
         if request == Request.ENABLE:
             crossing.neighbours.forget_unheard()
-        elif self._state == State.DISABLED and crossing.mode is Mode.HANDED_OVER:
+        elif request == Request.DISABLE and crossing.mode is Mode.HANDED_OVER:
             crossing.leave()  # parked past the end, it need not be released by hand
 
     def _hear(self) -> None:

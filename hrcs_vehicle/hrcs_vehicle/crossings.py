@@ -56,7 +56,9 @@ class Crossings:
             if off_route or ego.is_out_of_reach:
                 crossing.leave()
         elif state not in BRAKING:
-            outside = position_m < 0 and not near and (not blind or crossing.mode is Mode.WAITING)
+            # A car that cannot tell where it is stays listed, unless it is too far to be inside.
+            far = crossing.mode is Mode.WAITING and self._estimation.is_surely_outside
+            outside = position_m < 0 and not near and (not blind or far)
             if off_route or outside:
                 crossing.leave()
             elif position_m >= ego.end_m:

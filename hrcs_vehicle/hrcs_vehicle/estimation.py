@@ -33,6 +33,12 @@ class Estimation:
         doubt = self.odometry.doubt
         return doubt is not None and doubt.kind is Kind.SPEED_UNCHECKED
 
+    @property
+    def is_surely_outside(self) -> bool:
+        """For a car in a lane whose odometry has stopped. After a jump, no fix is sure."""
+        jumped = self.odometry_fault is not None and self.odometry_fault.kind is Kind.ODOMETRY_JUMP
+        return not jumped and self.least_room_m(in_a_lane=True) > 0
+
     def least_room_m(self, in_a_lane: bool) -> float:
         """How near the zone the car could be, if it has kept to the limit since its last fix."""
         ego, fix = self._missions.ego, self._last_fix
