@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>hrcs_commissioning</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>From maps, drives and motor data to settings.</description>
   <maintainer email="maintainers@users.noreply.hrcs.example">Hrcs maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -6,7 +6,7 @@ NAME = "hrcs_console"
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version="0.2.0",
     license="Apache-2.0",
     packages=find_namespace_packages(include=[f"{NAME}*"], exclude=["*.__pycache__"]),
     package_data={"": ["*.html", "*.css", "*.js"]},

@@ -14,7 +14,7 @@ if not LAUNCH_FILES:
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version="0.2.0",
     license="Apache-2.0",
     packages=find_namespace_packages(include=[f"{NAME}*"], exclude=["*.__pycache__"]),
     data_files=[

@@ -4,12 +4,14 @@ Each folder of `releases` was made once, by the release that it is named for, an
 """
 
 import json
+from collections import Counter
 from pathlib import Path
 
 import pytest
 import yaml
 
 from hrcs_analysis.analyze import analyze
+from hrcs_analysis.bags import Recording
 from hrcs_analysis.replay import replay
 from hrcs_core import __version__
 from hrcs_core.settings import load_settings, settings_to_yaml
@@ -39,6 +41,19 @@ def test_its_bag_is_read_whole_and_gives_its_counts(folder):
     assert summary["notes"] == []
     assert stored["finished"] > 0
     assert {key: summary[key] for key in COUNTS} == {key: stored[key] for key in COUNTS}
+
+
+@each_release
+def test_every_message_of_hrcs_in_its_bag_decodes(folder):
+    about = yaml.safe_load((folder / "bag" / "metadata.yaml").read_text())
+    stored = Counter()
+    for topic in about["rosbag2_bagfile_information"]["topics_with_message_count"]:
+        stored[topic["topic_metadata"]["type"].rpartition("/")[2]] += topic["message_count"]
+    del stored["Odometry"], stored["LongitudinalCommand"]  # copies of what each status holds
+    with Recording(folder / "bag") as recording:
+        read = Counter(type(record).__name__ for _, record in recording.records(repeats=True))
+        assert (read, recording.problems()) == (stored, [])
+    assert ("RosterUpdate" in read) == (folder.name != "0.1.0")
 
 
 @each_release

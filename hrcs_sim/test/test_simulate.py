@@ -28,7 +28,7 @@ def test_a_run_folder_holds_the_summary_and_a_bag_of_every_car(tmp_path):
         topics = {channel.topic for channel in make_reader(file).get_summary().channels.values()}
     assert topics == {
         *(f"/hrcs/{name}" for name in ("announcements", "roster", "truth", "run_info")),
-        *(f"/car_{n}/{name}" for n in (1, 2, 3) for name in ("odom", "command", "status")),
+        *(f"/car_{n}/{name}" for n in (1, 2, 3) for name in ("odom", "command", "status", "link")),
     }
 
 
