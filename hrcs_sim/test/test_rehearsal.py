@@ -54,7 +54,7 @@ def test_four_cars_cross_safely_and_their_bags_replay(ros, tmp_path):
     measured = json.loads((out / "rehearsal.json").read_text())
     assert measured["coordinators_heard"] == 2
     assert 0.05 < measured["radio_packets_lost"] / measured["radio_packets"] < 0.15
-    assert measured["radio_largest_bytes"] > 400 and measured["radio_kbit_s"] > 0
+    assert measured["radio_kbit_s"] > 0
     assert measured["latency_samples"] > 100
 
     replay = ros.python("-m", "hrcs_sim", "replay", out / "bags" / "car_1")

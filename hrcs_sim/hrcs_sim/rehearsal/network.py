@@ -33,19 +33,16 @@ _TOOLS = {
 _SEARCH_PATH = os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
 _LOSS_STEPS = 10_000
 
-# Before reassembly, so that each fragment of a long message takes its own chance. DDS sends topics
-# to odd ports, and discovery to even ones.
+# Before reassembly, so that each fragment of a long message takes its own chance.
 _RULES = """
 table ip radio {{
     counter sent {{ }}
     counter lost {{ }}
-    set sizes {{ typeof meta length; flags dynamic; }}
     chain air {{
         type filter hook prerouting priority -450;
         iifname != "air" accept
         ip saddr {{ {hub}, {own} }} accept
         counter name sent
-        @th,16,16 & 1 == 1 add @sizes {{ meta length }}
         numgen random mod {steps} < {lost} counter name lost drop
     }}
 }}
@@ -55,8 +52,7 @@ table ip radio {{
 class Traffic(NamedTuple):
     packets: int
     lost: int
-    size: int  # of all the packets, in bytes, with their IP headers
-    sizes: list[int]  # that packets of topics have had
+    size: int  # of all the packets, in bytes, with their IP headers and DDS's discovery
 
 
 def dds_environment(base: Mapping[str, str]) -> dict[str, str]:
@@ -124,11 +120,10 @@ class Host:
 
     def traffic(self) -> Traffic:
         """What the other hosts have sent to this one."""
-        listing = json.loads(_call(["nft", "--json", "list", "ruleset"], "", self._inside))
-        items = (item.get("counter") or item.get("set") for item in listing["nftables"])
-        named = {item["name"]: item for item in items if item}
-        sent, sizes = named["sent"], named["sizes"].get("elem", [])
-        return Traffic(sent["packets"], named["lost"]["packets"], sent["bytes"], sizes)
+        listing = json.loads(_call(["nft", "--json", "list", "counters"], "", self._inside))
+        counters = [item["counter"] for item in listing["nftables"] if "counter" in item]
+        named = {counter["name"]: counter for counter in counters}
+        return Traffic(named["sent"]["packets"], named["lost"]["packets"], named["sent"]["bytes"])
 
     def close(self) -> None:
         self._holder.communicate()

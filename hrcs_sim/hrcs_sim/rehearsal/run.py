@@ -129,7 +129,6 @@ def rehearse(settings: Settings, script: Script, folder: Path) -> tuple[Run, dic
         "radio_packets": sum(each.packets for each in traffic),
         "radio_packets_lost": sum(each.lost for each in traffic),
         "radio_kbit_s": round(sum(each.size for each in traffic) / 125 / measured["duration_s"]),
-        "radio_largest_bytes": max((size for each in traffic for size in each.sizes), default=0),
     }
 
 
