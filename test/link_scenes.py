@@ -27,7 +27,7 @@ from hrcs_core.junction import build_junction
 from hrcs_core.messages import ros_type
 from hrcs_core.reception import in_format_1
 from hrcs_core.recording import cdr
-from hrcs_core.records import Announcement, Receipt, Roster, RosterUpdate, State
+from hrcs_core.records import Announcement, CrossingOrder, Receipt, Roster, RosterUpdate, State
 from hrcs_core.ros import qos
 from hrcs_core.seal import Seal, message_in, read_key
 from hrcs_core.settings import load_settings
@@ -272,6 +272,13 @@ def an_old_coordinator(bench):
     bench.complains_of("the coordinator is refused: it runs release 0.1.0")
     bench.until(lambda: "release 0.1.0" in (reply := bench.ask("enable")).message or reply.success)
     assert all(each.state == State.DISABLED and each.roster_age_s < 0 for each in bench.statuses)
+
+    # A program that was written for 0.1.0, and built again, is heard.
+    site = build_junction(load_settings()).fingerprint
+    roster = Roster(site, 1, 1, 1, time.time(), True, CrossingOrder(), ())
+    bench.each_turn.pop()
+    repeat(bench, Roster, topics.ROSTER, cdr.encode(roster))
+    bench.until(lambda: bench.latest("roster_age_s") >= 0)
     bench.end(child)
 
 

@@ -19,7 +19,9 @@ RELEASED = {path.stem: json.loads(path.read_text()) for path in DESCRIBE.parent.
 CHANGED = {
     f"tube.{name}_gain": "a gain that is left out is now chosen for the car; a given one is kept"
     for name in ("position", "speed", "observer_position", "observer_speed")
-} | {"car_1_controller reads /hrcs/roster": "it still does, if the coordinator takes no receipts"}
+}
+# Only once its coordinator turns out to take no receipts, which `test_link_over_dds.py` shows.
+ON_DEMAND = {"car_1_controller reads /hrcs/roster"}
 
 
 def keeps(name, old, new):
@@ -58,6 +60,7 @@ def assert_kept(part, today):
         f"{name}: {old} in {release}, now {today.get(name, 'gone')}"
         for release, parts in RELEASED.items()
         for name, old in parts[part].items()
+        if name not in ON_DEMAND
         if name not in today or not (name in CHANGED or keeps(name, old, today[name]))
     ]
     assert not broken, "\n".join(broken)
