@@ -274,7 +274,8 @@ def an_old_coordinator(bench):
     assert all(each.state == State.DISABLED and each.roster_age_s < 0 for each in bench.statuses)
 
     # A program that was written for 0.1.0, and built again, is heard.
-    site = build_junction(load_settings()).fingerprint
+    settings = load_settings("default", [word.removeprefix("--set=") for word in ON_ROUTE])
+    site = build_junction(settings).fingerprint
     roster = Roster(site, 1, 1, 1, time.time(), True, CrossingOrder(), ())
     bench.each_turn.pop()
     repeat(bench, Roster, topics.ROSTER, cdr.encode(roster))
