@@ -20,8 +20,9 @@ CHANGED = {
     f"tube.{name}_gain": "a gain that is left out is now chosen for the car; a given one is kept"
     for name in ("position", "speed", "observer_position", "observer_speed")
 }
-# Only once its coordinator turns out to take no receipts, which `test_link_over_dds.py` shows.
-ON_DEMAND = {"car_1_controller reads /hrcs/roster"}
+# These appear later, as `test_link_over_dds.py` shows: the first once the coordinator turns out
+# to take no receipts, and the second once the car's first receipt has come.
+ON_DEMAND = {"car_1_controller reads /hrcs/roster", "coordinator publishes /car_1/link"}
 
 
 def keeps(name, old, new):
