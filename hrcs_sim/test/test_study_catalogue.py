@@ -104,7 +104,7 @@ def test_the_jackknife_gives_students_interval_for_a_mean():
 
 def test_the_cars_that_the_study_gives_priority_are_the_ones_that_it_reports(tmp_path):
     result = run_study("priority", tmp_path, quick=True, overrides=["traffic.vehicles=8"], jobs=1)
-    given, plain = result.rows
+    given, plain = result.rows[:2]
     assert (given["priority_vehicles"], plain["priority_vehicles"]) == (1, 0)
     line = result.tables["gain"].rows[0]
     assert line["Their delay, s"].mean == pytest.approx(given["mean_priority_delay_s"], abs=1e-5)

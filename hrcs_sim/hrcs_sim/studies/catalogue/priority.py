@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import astuple, replace
+from itertools import product
 from statistics import fmean
 
 from hrcs_sim.demand.arrivals import poisson_arrivals
@@ -15,7 +16,7 @@ from hrcs_sim.studies.measures import simulation
 from hrcs_sim.studies.statistics import Rows, estimate, grouped, ratio, where
 
 # Counted in cars, not seconds: the first car after a fixed time tends to follow a long gap.
-_EVERY = 16
+_ONE_IN = (50, 16)
 _PERIODS = {"before": (0.0, 0.1), "during": (0.1, 0.6), "just after": (0.6, 0.8), "later": (0.8, 1)}
 _GOAL = 1 / 3
 _Car = tuple[float, float]  # its wait outside the zone, and its delay
@@ -25,23 +26,23 @@ def _span(period: str, cars: int) -> range:
     return range(*(math.ceil(share * cars) for share in _PERIODS[period]))
 
 
-def _urgent(cars: int) -> range:
-    return _span("during", cars)[::_EVERY]
+def _urgent(cars: int, one_in: int) -> range:
+    return _span("during", cars)[::one_in]
 
 
 def _cases(options: Options) -> list[Case]:
     (config,) = options.configs("default")
     settings = options.settings(config, {**common.cars(options, 400, 20), common.RATE: 1200}, {})
     cases = []
-    for seed in options.seed_range(4, quick=1):
+    for one_in, seed in product(_ONE_IN, options.seed_range(4, quick=1)):
         ordinary = poisson_arrivals(settings, seed)
-        urgent = _urgent(len(ordinary))
+        urgent = _urgent(len(ordinary), one_in)
         for given in (True, False):
             arrivals = [
                 astuple(replace(arrival, priority=int(given and index in urgent)))
                 for index, arrival in enumerate(ordinary)
             ]
-            labels = {"priority": "given" if given else "not given"}
+            labels = {"one_in": one_in, "priority": "given" if given else "not given"}
             cases.append(
                 make_case(simulation, settings, seed, labels, arrivals=arrivals, cars=True)
             )
@@ -50,7 +51,8 @@ def _cases(options: Options) -> list[Case]:
 
 def _cars(row: Metrics, period: str, urgent: bool = False) -> list[_Car]:
     cars = [(entry_s - arrival_s, delay_s) for arrival_s, entry_s, delay_s in sorted(row["cars"])]
-    return [cars[n] for n in _span(period, len(cars)) if (n in _urgent(len(cars))) == urgent]
+    chosen = _urgent(len(cars), row["one_in"])
+    return [cars[n] for n in _span(period, len(cars)) if (n in chosen) == urgent]
 
 
 def _delay_s(cars: list[_Car]) -> float:
@@ -60,11 +62,12 @@ def _delay_s(cars: list[_Car]) -> float:
 def _findings(rows: Rows) -> Findings:
     whole = [row for row in rows if row["finished"] == row["vehicles"]]
     gain = []
-    for (given,), runs in grouped(whole, "priority").items():
+    for (one_in, given), runs in grouped(whole, "one_in", "priority").items():
         urgent, others = ([_cars(row, "during", flag) for row in runs] for flag in (True, False))
         waits_s = (fmean(wait_s for wait_s, _ in cars) for cars in urgent if cars)
         gain.append(
             {
+                "One car in": one_in,
                 "Priority": given,
                 "Chosen cars": sum(map(len, urgent)),
                 "Their delay, s": estimate(map(_delay_s, urgent)),
@@ -74,12 +77,14 @@ def _findings(rows: Rows) -> Findings:
                 "Ratio": ratio(list(map(_delay_s, urgent)), list(map(_delay_s, others))),
             }
         )
-    pairs = [runs for runs in grouped(whole, "seed").values() if len(runs) == 2]
+    pairs = [runs for runs in grouped(whole, "one_in", "seed").values() if len(runs) == 2]
     recovery = []
-    for period in _PERIODS:
-        delays_s = [[_delay_s(_cars(row, period)) for row in runs] for runs in pairs]
+    for one_in, period in product(_ONE_IN, _PERIODS):
+        own = [runs for runs in pairs if runs[0]["one_in"] == one_in]
+        delays_s = [[_delay_s(_cars(row, period)) for row in runs] for runs in own]
         recovery.append(
             {
+                "One car in": one_in,
                 "Arrivals": period,
                 "With priority, s": estimate(given for given, _ in delays_s),
                 "Without, s": estimate(plain for _, plain in delays_s),
@@ -87,21 +92,22 @@ def _findings(rows: Rows) -> Findings:
             }
         )
     figure, (panel,) = figures.panels(("Arrival, s", "Delay, s"))
-    for row in where(whole, seed=rows[0]["seed"]):
+    for row in where(whole, seed=rows[0]["seed"], one_in=rows[0]["one_in"]):
         cars = sorted(row["cars"])
         times_s, _, delays = zip(*cars, strict=True)
         panel.scatter(times_s, delays, s=6, alpha=0.6, label=f"priority {row['priority']}")
         if row["priority"] == "given":
-            stars = ([values[n] for n in _urgent(len(cars))] for values in (times_s, delays))
+            chosen = _urgent(len(cars), row["one_in"])
+            stars = ([values[n] for n in chosen] for values in (times_s, delays))
             panel.scatter(*stars, s=90, marker="*", color="black", zorder=3, label="with priority")
         panel.legend(fontsize="small")
     tables = (
         Table("gain", "The chosen cars against the others", gain),
         Table("recovery", "Mean delay of the ordinary cars, by when they arrive", recovery),
-        Table("safety", "Safety", [common.safety_columns(rows)]),
+        Table("safety", "Safety", [common.safety_columns(where(rows, priority="given"))]),
     )
     notes = (
-        f"Every {_EVERY}th car is chosen, from 10% to 60% of the arrivals. Each seed runs twice, "
+        "Cars are chosen at even counts, from 10% to 60% of the arrivals. Each seed runs both "
         "with and without priority for those cars. The last two periods are a fifth each.",
         f"The goal is a ratio under {_GOAL:.2f}, and no rise left in the last period.",
         "A car outside the zone cannot pass the queue of its lane, whatever its priority.",
