@@ -99,9 +99,11 @@ def test_a_bus_whose_node_restarts_past_the_end_as_a_car_frees_its_lane(outage):
 
 
 def test_a_car_that_entered_blind_is_not_signed_off_by_a_reset():
-    script = "stale_odometry car 1 at waiting +1.97s for 8s; emergency_stop car 1 at 0.5m for 2s"
-    arrivals = [Arrival(0, "north"), Arrival(4, "north")]
-    assert summary_of(arrivals, FAIL_SAFE, f"faults.script={script}")["collisions"] == 0
+    script = "stale_odometry car 1 at waiting +1.97s for 8s; emergency_stop car 1 at 0m for 2s"
+    settings, seen = load_settings("default", [FAIL_SAFE, f"faults.script={script}"]), []
+    assert simulate(settings, [Arrival(0, "north")], observe=seen.append).safe
+    left = [said for said in seen if getattr(said, "phase", None) == Phase.LEFT]
+    assert min(said.position_m for said in left) > END_M
 
 
 def test_a_car_that_went_blind_on_its_way_in_stays_in_the_roster_when_its_route_changes():
