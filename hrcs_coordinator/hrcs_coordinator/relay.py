@@ -34,6 +34,7 @@ _LONGEST_TICK_S = 0.5
 # Nobody passes a waiting car, so its leader stays among the last to leave its route.
 _DEPARTED_A_ROUTE = MAX_CARS // MAX_ROUTES
 _TURNS_A_SECOND = 1000
+_ID_TAKEN = "another node already uses the id {}"
 
 _Key = tuple[str, int]  # vehicle id and boot
 
@@ -245,11 +246,14 @@ class Relay:
         """Whether the announced ticket is in the order."""
         place, key = announcement.place, _key(announcement.registration)
         if announcement.phase == Phase.COMMITTED:
+            # Unless told, a node that restarted on a wrong route would wait for its own old entry.
+            if self._has_elder_namesake(key) and not self._is_successor(key):
+                self._refuse(key, _ID_TAKEN.format(key[0]))
             return True  # a fact, whichever coordinator accepted its proposal
         if car and car.entry.placed and car.entry.announcement.place == place:
             return True
         if self._has_elder_namesake(key):
-            self._refuse(key, f"another node already uses the id {key[0]}")
+            self._refuse(key, _ID_TAKEN.format(key[0]))
             return False
         if place.ticket == 0 or (place.epoch, place.version) != (self._epoch, self._version):
             return False
@@ -258,6 +262,9 @@ class Relay:
 
     def _has_elder_namesake(self, key: _Key) -> bool:
         return next((other for other in self._cars if other[0] == key[0]), key) != key
+
+    def _is_successor(self, key: _Key) -> bool:
+        return any(car.successor == key for car in self._cars.values())
 
     def _expire(self) -> None:
         silence_s = self._protocol.silence_s

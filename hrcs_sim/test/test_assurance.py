@@ -128,6 +128,26 @@ def test_a_car_that_is_reset_just_past_its_end_stays_in_the_roster_until_it_is_d
         assert len(track.roster.entries) == listed
 
 
+def test_a_node_that_guessed_its_route_while_the_coordinator_was_down_is_put_right():
+    script = "coordinator_restart car 1 at 150m for 12s; power_loss car 1 at 155m for 2s"
+    arrivals = [Arrival(0, "west", "right")]
+    assert summary_of(arrivals, FAIL_SAFE, f"faults.script={script}")["outcome"] == "safe"
+
+
+def test_a_node_that_restarts_well_behind_its_old_entry_stands_until_that_is_released():
+    track = Track(FAIL_SAFE)
+    first = track.add("a", "north_straight", position_m=60.0, speed_mps=0.0)
+    track.run(1)
+    track.cars.remove(first)
+    again = track.add("a", "north_straight", position_m=50.0, speed_mps=0.0, boot=2)
+    track.run(5)
+    assert (again.status.state, again.stands) == (State.FAULT, True)
+    assert track.relay.release("a")[0]
+    track.run(1.5)
+    again.request = Request.ENABLE
+    finish(track, again)
+
+
 def test_a_driver_is_not_handed_a_bus_too_near_a_car_that_has_stopped_past_the_end():
     arrivals = [Arrival(0, "west", "right"), Arrival(6, "north", type="bus")]
     script = "faults.script=power_loss car 1 at 196m for 12s"

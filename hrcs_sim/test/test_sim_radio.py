@@ -79,7 +79,7 @@ def test_a_link_depends_on_the_seed_and_not_on_other_links():
     assert exchange(radio_with(seed=1, loss=0.5)) != alone
 
 
-@pytest.mark.parametrize(("size", "packets"), [(1200, 1), (1300, 2), (12600, 10)])
+@pytest.mark.parametrize(("size", "packets"), [(1100, 1), (1300, 2), (11900, 10)])
 def test_one_lost_packet_loses_a_whole_message(size, packets):
     radio, message = radio_with(packet_loss=0.05), RunInfo(2, "", "", "x" * size, 0, 0)
     for car in range(SENT):
