@@ -17,7 +17,7 @@ uint64 first       # the sequence of the update that its copy began with
 uint64 newest      # the highest sequence that it has had
 uint64 received    # bit k is set if it has the update newest - k
 uint64[] urgent    # crossings of which it needs news in every period
-uint64[] wanted    # crossings of which it needs news as often as there is room
+uint64[] wanted    # crossings of which it needs news when their plans change, and every few periods
 uint8 state        # for the operator, whom the car's Status may not reach: one of STATE_*
 string reason      # as in Status, while the controller is not driving
 uint64 word_heard  # the newest OperatorWord.serial that it has obeyed
